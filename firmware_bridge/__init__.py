@@ -1,0 +1,1 @@
+"""Frames, the serial port, and the C library for the flight controller."""

@@ -1,0 +1,21 @@
+"""The errors a user can meet. Each says what is wrong, where, and what to try."""
+
+
+class Error(Exception):
+    """Base of every error that l1rg raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(Error, ValueError):
+    """A spec, file or argument is wrong."""
+
+    exit_status = 2
+
+
+class DesignError(Error):
+    """The input is well formed, but no controller can be proved to hold its limits."""
+
+
+class LinkError(Error):
+    """The port or the board at its other end failed."""

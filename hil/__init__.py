@@ -1,0 +1,1 @@
+"""The bench: plant emulators, link faults, verification and reports."""

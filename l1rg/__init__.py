@@ -1,0 +1,1 @@
+"""L1 adaptive control with a reference governor."""

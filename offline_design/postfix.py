@@ -1,0 +1,39 @@
+"""An expression as data: steps for a stack machine, so that a spec never runs as code."""
+
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+MAX_STACK = 64
+
+
+class Op(IntEnum):
+    """What one step does. The order groups the steps by how many values they take."""
+
+    NUMBER = 0  # pushes `argument`
+    VARIABLE = auto()  # pushes the variable with index `argument`
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    POWER = auto()
+    MIN = auto()
+    MAX = auto()
+    NEGATE = auto()  # this step and those after it take one value
+    ABS = auto()
+    SIGN = auto()
+    SQRT = auto()
+    EXP = auto()
+    LOG = auto()
+    SIN = auto()
+    COS = auto()
+    TAN = auto()
+    TANH = auto()
+    ATAN = auto()
+
+
+class Step(NamedTuple):
+    op: Op
+    argument: float = 0.0
+
+
+Postfix = tuple[Step, ...]

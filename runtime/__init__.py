@@ -1,0 +1,1 @@
+"""What flies: the design table, the compiled tick, and the fixed-rate loop around it."""

@@ -1,0 +1,32 @@
+"""Array types that stored values are made of: read-only, contiguous, float64."""
+
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import PlainSerializer, PlainValidator
+
+Array = NDArray[np.float64]
+
+
+def frozen(values: ArrayLike) -> Array:
+    """A read-only copy, in the one layout that the compiled code is built for."""
+    array = np.array(values, dtype=np.float64, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def _read(values: Any, dimensions: int) -> Array:
+    try:
+        array = frozen(values)
+    except (TypeError, OverflowError) as error:
+        raise ValueError("expected numbers") from error
+    if array.ndim != dimensions or np.isnan(array).any():
+        raise ValueError(f"expected a {dimensions}-dimensional array without NaN")
+    return array
+
+
+_AS_LIST = PlainSerializer(lambda array: array.tolist())
+Vector = Annotated[Array, PlainValidator(partial(_read, dimensions=1)), _AS_LIST]
+Matrix = Annotated[Array, PlainValidator(partial(_read, dimensions=2)), _AS_LIST]

@@ -1,0 +1,121 @@
+"""A spec after reading: plain numbers, every default filled in.
+
+It lives here because a design carries its spec; `offline_design.spec_reader` makes one.
+n, m and p count the states, inputs and outputs.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from runtime.arrays import Array, Matrix, Vector
+
+MAX_STATES = 64
+MAX_INPUTS = 16
+MAX_OUTPUTS = 16
+MAX_LIMITS = 256
+MAX_DELAY = 100
+MAX_GOVERNOR_TICKS = 1000
+MAX_ROWS = 200_000
+MAX_SCENARIO_TICKS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """low <= weights . (x, u) <= high, with low < 0 < high. An open side is infinite."""
+
+    name: str
+    weights: Vector  # (n + m,)
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """A range for each element of a vector."""
+
+    low: Vector
+    high: Vector
+
+    @property
+    def reach(self) -> Array:
+        """The largest absolute value of each element."""
+        return np.maximum(np.abs(self.low), np.abs(self.high))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """References, each held until the next. The reference is zero before the first."""
+
+    times: Vector  # (rows,) in seconds, rising; at least one
+    values: Matrix  # (rows, p)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What a simulation flies. The design does not depend on it."""
+
+    duration: float
+    x0: Vector  # (n,)
+    f: tuple[str, ...]  # (m,) expressions in t and the states
+    reference: Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """How wrong the model may be, as bounds on absolute values."""
+
+    bound: Vector  # (m,) on f, anywhere inside the limits
+    noise: Vector  # (n,) on each measurement's error
+    unmatched: Vector  # (n,) on a disturbance of each state's derivative
+    bound_expressions: tuple[str, ...]  # (m,) `bound` as a function of the states
+    lipschitz_expressions: tuple[str, ...] | None  # (m,) None where the spec gives none
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """x' = A x + B (u + f) + w,  y = C x,  under the baseline law u = Kx x + Kv v."""
+
+    name: str
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    A: Matrix  # (n, n) continuous time
+    B: Matrix  # (n, m) full column rank
+    C: Matrix  # (p, n)
+    Kx: Matrix  # (m, n) with A + B Kx Hurwitz
+    Kv: Matrix  # (m, p)
+    limits: tuple[Limit, ...]
+    commands: Box  # (p,) finite, and holds zero
+    start: Box  # (n,) finite
+    uncertainty: Uncertainty
+    T: float
+    bandwidth: Vector | None  # (m,) in rad/s; None is "auto"
+    Ae: Matrix  # (n, n) Hurwitz
+    Td: float  # a multiple of T
+    epsilon: float
+    kind: Literal["scalar", "command"]
+    max_rows: int | None
+    delay: int
+    baud: int | None  # None leaves the choice to the design
+    gamma1: float
+    scaling: float
+    scenario: Scenario
+
+    @property
+    def governor_ticks(self) -> int:
+        """Ticks in one governor step."""
+        return round(self.Td / self.T)
+
+    def plain_limits(self) -> Box:
+        """The range of each of (x, u) under the limits that are on it alone."""
+        size = len(self.states) + len(self.inputs)
+        low, high = np.full(size, -np.inf), np.full(size, np.inf)
+        for limit in self.limits:
+            (used,) = np.nonzero(limit.weights)
+            if len(used) == 1:
+                ends = np.array([limit.low, limit.high]) / limit.weights[used]
+                low[used] = np.maximum(low[used], ends.min())
+                high[used] = np.minimum(high[used], ends.max())
+        return Box(low, high)
