@@ -1,0 +1,88 @@
+"""How l1rg uses numba: no GIL, no heap, no fastmath, and a cache that sees every edit."""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, ParamSpec, Self, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Bytes = NDArray[np.uint8]
+
+# Without numba's runtime (_nrt) a function that would allocate does not compile.
+# There is no fastmath: it would remove the NaN guards and make replay depend on the processor.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from (firmware_bridge|runtime|offline_design|hil)\.(\w+) import", re.M)
+
+
+def compiled(function: Callable[P, R]) -> Callable[P, R]:
+    """A compiled function that Python may call. It is cached on disk where that is possible."""
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        jit = numba.njit(nogil=True, cache=folder is not None, forceinline=True, **_OPTIONS)
+        return cast(Callable[P, R], jit(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of a compiled function."""
+    return cast(Callable[P, R], register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def bind(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> Callable[[], R]:
+    """Compile now, for these very arguments; calling the result skips numba's type dispatch."""
+    machine_code = cast(Any, function).compile(tuple(numba.typeof(each) for each in args))
+    return partial(machine_code, *args, **kwargs)
+
+
+class Struct:
+    """Mutable scalars with names, shared by Python and compiled code. Annotate to add a field."""
+
+    @classmethod
+    def array(cls, count: int) -> NDArray[Any]:
+        """`count` zeroed structs."""
+        return np.zeros(count, np.dtype(list(get_type_hints(cls).items()), align=True))
+
+    @classmethod
+    def new(cls, **fields: float) -> Self:
+        """One struct, zero but for `fields`."""
+        struct = cls.array(1).view(np.recarray)[0]
+        for name, value in fields.items():
+            struct[name] = value
+        return cast(Self, struct)
+
+
+@cache
+def _sources(path: Path) -> frozenset[Path]:
+    """`path` and every file of the project that it imports, however indirectly."""
+    imports = _IMPORT.findall(path.read_bytes())
+    paths = (_ROOT / package.decode() / f"{module.decode()}.py" for package, module in imports)
+    return frozenset({path}).union(*map(_sources, paths))
+
+
+@cache
+def _cache_folder(path: Path) -> Path | None:
+    """numba misses an edit to a callee in another file, so the folder is named for them all."""
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
+    for source in sorted(_sources(path)):
+        digest.update(source.read_bytes())
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    base = os.environ.get("L1RG_CACHE") or os.environ.get("NUMBA_CACHE_DIR") or Path(home, "l1rg")
+    folder = Path(base, digest.hexdigest()[:16])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None

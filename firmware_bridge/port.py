@@ -1,0 +1,57 @@
+"""Opening a serial port or a pty. Loops then read and write its file descriptor themselves."""
+
+import errno
+import os
+import sys
+import termios
+import tty
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+
+from firmware_bridge.errors import LinkError
+
+_ADVICE = {
+    errno.ENOENT: "there is no such port. Check the cable and `ls /dev/serial/by-id`.",
+    errno.EACCES: "permission denied. Join the group that owns the port (often dialout).",
+    errno.EAGAIN: "another program has locked the port. Stop that one first.",
+    errno.EBUSY: "another program has the port open. Stop that one first.",
+}
+
+
+def open_port(device: str, baud: int) -> serial.Serial:
+    """Raw 8N1, non-blocking, locked against other programs that ask."""
+    if sys.platform != "linux" or sys.maxsize < 2**32:
+        raise LinkError("the real-time loop needs 64-bit Linux.")
+    try:
+        port = serial.Serial(device, baud, timeout=0, exclusive=True)
+    except (OSError, ValueError, OverflowError, termios.error) as error:
+        advice = _ADVICE.get(getattr(error, "errno", 0))
+        reason = advice or f"it cannot be set up as a serial port at {baud} baud ({error})."
+        raise LinkError(f"{device}: {reason}") from error
+    # Takes an FTDI adapter's batching from 16 ms to 1 ms. A pty and many drivers refuse.
+    with suppress(OSError, ValueError):
+        port.set_low_latency_mode(True)
+    # Some boards reset when DTR drops, which closing the port must not do to one in flight.
+    with suppress(termios.error):
+        settings = termios.tcgetattr(port.fileno())
+        settings[tty.CFLAG] &= ~termios.HUPCL
+        termios.tcsetattr(port.fileno(), termios.TCSANOW, settings)
+    return port
+
+
+@contextmanager
+def open_pty() -> Iterator[tuple[int, str]]:
+    """A new pty: the near end's descriptor, and the device name for the far end.
+
+    The far end is held open too, so that a controller may come and go.
+    """
+    near, far = os.openpty()
+    try:
+        tty.setraw(far)
+        os.set_blocking(near, False)
+        yield near, os.ttyname(far)
+    finally:
+        os.close(near)
+        os.close(far)
