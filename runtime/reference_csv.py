@@ -1,0 +1,144 @@
+"""A reference schedule from a CSV file: a time column, and a column for each output."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from runtime.arrays import frozen
+from runtime.spec import Schedule
+from runtime.spreadsheet import MAX_TITLE_ROWS, Row, Sheet, is_number, read_sheet
+from runtime.text import shown, suggestion
+
+_PER_SECOND = {
+    **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e3),
+    **dict.fromkeys(("us", "\u03bcs", "microsecond", "microseconds"), 1e6),
+    **dict.fromkeys(("min", "minute", "minutes"), 1 / 60),
+    **dict.fromkeys(("h", "hour", "hours"), 1 / 3600),
+}
+_WITH_UNIT = re.compile(r"(?P<name>.+?) ?(?:\((?P<round>[^()]*)\)|\[(?P<square>[^][]*)\])")
+_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp437", "cp850", "mac-roman")
+_LONGEST_HEADING = 200
+
+
+def read_reference(path: str | os.PathLike[str], outputs: Sequence[str]) -> Schedule:
+    """Read the references, in the order of `outputs`. Other columns are ignored."""
+    sheet = read_sheet(path)
+    rows = sheet.rows()
+    header = _header(sheet, rows, outputs)
+    columns = [_time_column(sheet, header, outputs)]
+    columns += [_output_column(sheet, header, name, outputs) for name in outputs]
+    unit = _split(header.cells[columns[0]])[1]
+
+    data: list[Row] = []
+    for line, cells in rows:
+        if cells[0].startswith(("#", "%")):
+            continue
+        if len(cells) > len(header.cells):
+            raise sheet.error(
+                line,
+                f"{len(cells)} values under {len(header.cells)} headings. If a comma is a "
+                "decimal mark here, save the file with semicolons between the columns.",
+            )
+        picked = [cells[column] if column < len(cells) else "" for column in columns]
+        stated = picked[0].strip("()[]").casefold()
+        if not (data or unit) and stated and stated in _PER_SECOND and not is_number(picked[1]):
+            unit = stated  # a row of units under the headings
+        else:
+            data.append(Row(line, picked))
+    if unit not in _PER_SECOND:
+        raise sheet.error(header.line, f"unknown time unit {shown(unit)}. Use s, ms, us, min or h.")
+    if not data:
+        raise sheet.error(header.line, "no rows follow the header. Add one for each reference.")
+
+    table = sheet.numbers(data)
+    with np.errstate(over="ignore", invalid="ignore"):
+        times = table[:, 0] / _PER_SECOND[unit]
+        in_order = np.append(times[0] >= 0, np.diff(times) > 0) & np.isfinite(times)
+    if not in_order.all():
+        line, cells = data[in_order.argmin()]
+        raise sheet.error(
+            line,
+            f"time {shown(cells[0])} is out of order. Times start at 0 or later and rise; "
+            "each row holds until the next, so a step needs only one.",
+        )
+    return Schedule(frozen(times), frozen(table[:, 1:]))
+
+
+def _header(sheet: Sheet, rows: Iterator[Row], outputs: Sequence[str]) -> Row:
+    """The last row of words above the numbers that names a time column."""
+    header = None
+    for row in islice(sheet.rows(), MAX_TITLE_ROWS):
+        cells = [row.cells[0].lstrip("#% "), *row.cells[1:]]  # numpy writes its header so
+        if sheet.delimiter == " " and not cells[0]:
+            cells = cells[1:]
+        if header and any(map(is_number, cells)) and not row.cells[0].startswith(("#", "%")):
+            break
+        if len(cells) > 1 and any(_matches(sheet, cells, name) for name in ("t", "time")):
+            named = any(_matches(sheet, cells, p + name) for name in outputs for p in ("", "r_"))
+            if named or (header is None and not any(map(is_number, cells))):
+                header = Row(row.line, cells)
+    if header is None:
+        raise InputError(
+            f"{sheet.path}: found no header with a time column (t or time) above rows of "
+            f"numbers. Start the table with the line: {','.join(['t', *outputs])}"
+        )
+    next(row for row in rows if row.line == header.line)
+    return header
+
+
+def _time_column(sheet: Sheet, header: Row, outputs: Sequence[str]) -> int:
+    """An output may itself be called T or time."""
+    cells = ["" if cell in outputs or _split(cell)[0] in outputs else cell for cell in header.cells]
+    found = _matches(sheet, cells, "t") or _matches(sheet, cells, "time")
+    return _only(sheet, header, found, "t")
+
+
+def _output_column(sheet: Sheet, header: Row, name: str, outputs: Sequence[str]) -> int:
+    """r_NAME comes first: beside it, NAME is a state that was recorded."""
+    others = {"t", *(p + other for other in outputs if other != name for p in ("", "r_"))}
+    cells = ["" if cell in others or _split(cell)[0] in others else cell for cell in header.cells]
+    found = _matches(sheet, cells, f"r_{name}") or _matches(sheet, cells, name)
+    return _only(sheet, header, found, name)
+
+
+def _only(sheet: Sheet, header: Row, found: list[int], name: str) -> int:
+    if len(found) > 1:
+        raise sheet.error(header.line, f"{len(found)} columns are called {name!r}. Keep one.")
+    if not found:
+        near = suggestion(name, [cell[:_LONGEST_HEADING] for cell in header.cells[:100]])
+        hint = f" {near.replace('Did you mean', 'Is it')}" if near.endswith("?") else ""
+        raise sheet.error(header.line, f"no column is called {name!r}.{hint} Add or rename one.")
+    return found[0]
+
+
+def _matches(sheet: Sheet, cells: list[str], name: str) -> list[int]:
+    """The columns that are called `name`: in its own letter case if any are, or else in any."""
+    spellings = {name}
+    for page in _CODE_PAGES if sheet.guessed_encoding else ():
+        with suppress(UnicodeError):
+            spellings.add(name.encode(page).decode("cp1252", "replace"))
+    for form in (str, _folded):
+        wanted = set(map(form, spellings))
+        found = [i for i, cell in enumerate(cells) if {form(cell), form(_split(cell)[0])} & wanted]
+        if found:
+            return found
+    return []
+
+
+def _folded(text: str) -> str:
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).casefold())
+
+
+def _split(heading: str) -> tuple[str, str]:
+    """("time", "ms") from "time (ms)" or "time [ms]"."""
+    match = _WITH_UNIT.fullmatch(heading[:_LONGEST_HEADING])
+    if match is None:
+        return heading, ""
+    return match["name"], (match["round"] or match["square"] or "").strip().casefold()
