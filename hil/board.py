@@ -155,9 +155,10 @@ def _propose_fallback(board: Board, x: Floats) -> bool:
 @inlined
 def _actuate(board: Board, u: Floats) -> None:
     for j in range(len(u)):
-        board.u[j] = min(max(u[j], board.fallback.low[j]), board.fallback.high[j])
-        if board.u[j] != u[j]:
+        clipped = min(max(u[j], board.fallback.low[j]), board.fallback.high[j])
+        if clipped != u[j]:
             board.state.flags |= CLIPPED
+        board.u[j] = clipped
 
 
 @compiled
@@ -178,8 +179,8 @@ def board_tick(board: Board, x: Floats) -> int:
         state.flags |= COMMANDED
     else:
         state.missed = (state.missed + 1) % _WRAP
-        if _propose_fallback(board, x):
-            _actuate(board, board.proposed)
+        # A held input is clipped too: arming again may have narrowed the limits.
+        _actuate(board, board.proposed if _propose_fallback(board, x) else board.u)
     board.queued[state.head] = False
     state.head = (state.head + 1) % len(board.queued)
     state.tick = (state.tick + 1) % _WRAP
@@ -191,5 +192,6 @@ def reboot(board: Board) -> None:
     """As after a loss of power: unarmed, with the actuators at zero."""
     state = board.state
     state.session = state.tick = state.idle = 0
+    board.decoder.state.length = board.decoder.state.code = board.decoder.state.remaining = 0
     for j in range(len(board.u)):
         board.u[j] = board.feedforward[j] = 0
