@@ -145,7 +145,7 @@ def _fraction(entry: Entry, *, one_allowed: bool) -> float:
 
 
 def _kind(entry: Entry) -> Literal["scalar", "command"]:
-    match entry.label(longest=100):
+    match entry.label(longest=100).lower():
         case "scalar":
             return "scalar"
         case "command":

@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -22,6 +22,7 @@ _PER_SECOND = {
     **dict.fromkeys(("min", "minute", "minutes"), 1 / 60),
     **dict.fromkeys(("h", "hour", "hours"), 1 / 3600),
 }
+_TIME = re.compile(rf"t(?:ime)?(?:[ _/]+(?P<unit>{'|'.join(_PER_SECOND)}))?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(?P<name>.+?) ?(?:\((?P<round>[^()]*)\)|\[(?P<square>[^][]*)\])")
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp437", "cp850", "mac-roman")
 _LONGEST_HEADING = 200
@@ -30,16 +31,14 @@ _LONGEST_HEADING = 200
 def read_reference(path: str | os.PathLike[str], outputs: Sequence[str]) -> Schedule:
     """Read the references, in the order of `outputs`. Other columns are ignored."""
     sheet = read_sheet(path)
-    rows = sheet.rows()
-    header = _header(sheet, rows, outputs)
-    columns = [_time_column(sheet, header, outputs)]
-    columns += [_output_column(sheet, header, name, outputs) for name in outputs]
-    unit = _split(header.cells[columns[0]])[1]
+    header = _header(sheet, outputs)
+    time, unit = _time_column(sheet, header, outputs)
+    columns = [time, *(_output_column(sheet, header, name, outputs) for name in outputs)]
 
     data: list[Row] = []
-    for line, cells in rows:
-        if cells[0].startswith(("#", "%")):
-            continue
+    for line, cells in (
+        row for row in sheet.rows() if row.line > header.line and not row.is_comment
+    ):
         if len(cells) > len(header.cells):
             raise sheet.error(
                 line,
@@ -47,9 +46,14 @@ def read_reference(path: str | os.PathLike[str], outputs: Sequence[str]) -> Sche
                 "decimal mark here, save the file with semicolons between the columns.",
             )
         picked = [cells[column] if column < len(cells) else "" for column in columns]
-        stated = picked[0].strip("()[]").casefold()
-        if not (data or unit) and stated and stated in _PER_SECOND and not is_number(picked[1]):
-            unit = stated  # a row of units under the headings
+        stated = picked[0].strip("()[]-").casefold() or unit
+        units_row = not data and picked[0] and not any(map(is_number, picked))
+        if (
+            units_row
+            and stated in _PER_SECOND
+            and _PER_SECOND.get(unit or stated) == _PER_SECOND[stated]
+        ):
+            unit = stated
         else:
             data.append(Row(line, picked))
     if unit not in _PER_SECOND:
@@ -71,33 +75,35 @@ def read_reference(path: str | os.PathLike[str], outputs: Sequence[str]) -> Sche
     return Schedule(frozen(times), frozen(table[:, 1:]))
 
 
-def _header(sheet: Sheet, rows: Iterator[Row], outputs: Sequence[str]) -> Row:
-    """The last row of words above the numbers that names a time column."""
-    header = None
-    for row in islice(sheet.rows(), MAX_TITLE_ROWS):
-        cells = [row.cells[0].lstrip("#% "), *row.cells[1:]]  # numpy writes its header so
+def _header(sheet: Sheet, outputs: Sequence[str]) -> Row:
+    """The first row that names the time and an output; failing that, the time alone."""
+    candidates = []
+    for line, raw in islice(sheet.rows(), MAX_TITLE_ROWS):
+        cells = [raw[0].lstrip("#% "), *raw[1:]]  # numpy writes its header as a comment
         if sheet.delimiter == " " and not cells[0]:
-            cells = cells[1:]
-        if header and any(map(is_number, cells)) and not row.cells[0].startswith(("#", "%")):
-            break
-        if len(cells) > 1 and any(_matches(sheet, cells, name) for name in ("t", "time")):
-            named = any(_matches(sheet, cells, p + name) for name in outputs for p in ("", "r_"))
-            if named or (header is None and not any(map(is_number, cells))):
-                header = Row(row.line, cells)
-    if header is None:
+            del cells[0]
+        if len(cells) > 1 and any(_TIME.fullmatch(_split(cell)[0]) for cell in cells):
+            if any(_matches(sheet, cells, p + name) for name in outputs for p in ("", "r_")):
+                return Row(line, cells)
+            candidates.append(Row(line, cells))
+    if not candidates:
         raise InputError(
             f"{sheet.path}: found no header with a time column (t or time) above rows of "
             f"numbers. Start the table with the line: {','.join(['t', *outputs])}"
         )
-    next(row for row in rows if row.line == header.line)
-    return header
+    return candidates[-1]
 
 
-def _time_column(sheet: Sheet, header: Row, outputs: Sequence[str]) -> int:
-    """An output may itself be called T or time."""
-    cells = ["" if cell in outputs or _split(cell)[0] in outputs else cell for cell in header.cells]
-    found = _matches(sheet, cells, "t") or _matches(sheet, cells, "time")
-    return _only(sheet, header, found, "t")
+def _time_column(sheet: Sheet, header: Row, outputs: Sequence[str]) -> tuple[int, str]:
+    """Its index and unit. An output may itself be called T or time."""
+    units = {}
+    for index, cell in enumerate(header.cells):
+        name, unit = _split(cell)
+        if name not in outputs and (match := _TIME.fullmatch(name)):
+            units[index] = unit or (match["unit"] or "").casefold()
+    exact = [index for index in units if header.cells[index] == "t"]
+    column = _only(sheet, header, exact or list(units), "t")
+    return column, units[column]
 
 
 def _output_column(sheet: Sheet, header: Row, name: str, outputs: Sequence[str]) -> int:

@@ -31,11 +31,10 @@ TABLES: dict[str, tuple[str, ...] | None] = {
 _TOP = ("format", "name", *TABLES)
 
 # tomllib takes quadratic time over a key such as a.a.a.a...
-_LONG_KEY = re.compile(
-    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
-)
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels."
 _ADVICE = {
+    "^```": "Remove the Markdown fence.",
     "[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes: ".',
     "[\u2212\u2013]": "Use the keyboard's - as the minus sign.",
     r'".*\\': "Write a path with /, not \\.",
@@ -66,7 +65,9 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     except RecursionError as error:
         raise InputError(f"{path}: {_TOO_DEEP}") from error
     except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {_explained(str(error), text)}") from error
+        problem = _explained(str(error), text)
+        encoding = " The file's encoding may be the cause: save it as UTF-8." if guessed else ""
+        raise InputError(f"{path}: not valid TOML: {problem}{encoding}") from error
     if not document:
         raise InputError(f"{path}: the spec is empty. `l1rg new` prints one to start from.")
     for string in _strings(document, path):

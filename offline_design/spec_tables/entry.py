@@ -1,11 +1,12 @@
 """One value of a spec with its key, so that every error can name the key."""
 
 import math
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from runtime.text import shown, suggestion
 # Products of a few numbers of this size still fit a float.
 MAX_MAGNITUDE = 1e30
 
+_JOINERS = str.maketrans("", "", "\u200c\u200d")  # part of Persian words, and of emoji
 _INFINITY = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 
 
@@ -58,7 +60,9 @@ class Entry:
 
     def __getitem__(self, name: str) -> "Entry":
         label = name if name.isidentifier() and len(name) < 70 else shown(name)
-        return Entry(f"{self.key}.{label}".lstrip("."), self.table().get(name), self.folder)
+        found = self.table().get(name)
+        found = str(found) if isinstance(found, PurePath) else found
+        return Entry(f"{self.key}.{label}".lstrip("."), found, self.folder)
 
     def allow(self, names: Sequence[str], what: str) -> None:
         """Refuse any key of this table but `names`."""
@@ -97,14 +101,17 @@ class Entry:
             number = number.item()
         if isinstance(number, bool) or not isinstance(number, Real):
             raise self.error(f"expected a number, found {shown(number)}.")
-        if number != number:
+        try:
+            real = float(number)
+        except OverflowError:
+            real = sys.float_info.max
+        if math.isnan(real):
             raise self.error("found NaN. Give a number.")
-        if abs(number) == math.inf:
-            if not infinite:
-                raise self.error("found inf. Give a finite number.")
-        elif not abs(number) <= MAX_MAGNITUDE:
+        if math.isinf(real) and not infinite:
+            raise self.error("found inf. Give a finite number.")
+        if MAX_MAGNITUDE < abs(real) < math.inf:
             raise self.error(f"{shown(number)} is past the limit of {MAX_MAGNITUDE:g} in size.")
-        return float(number)
+        return real
 
     def positive(self) -> float:
         number = self.number()
@@ -139,7 +146,7 @@ class Entry:
         text = self.value
         if not isinstance(text, str) or not text.strip():
             raise self.error(f"expected a name in quotes, found {shown(text)}.")
-        if not text.isprintable():
+        if not text.translate(_JOINERS).isprintable():
             raise self.error(f"{shown(text)} holds a control character. Remove it.")
         if len(text) > longest:
             raise self.error(f"{shown(text)} is longer than the limit of {longest} characters.")

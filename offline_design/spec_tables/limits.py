@@ -63,14 +63,19 @@ def extent(limits: Sequence[Limit], basis: Array, index: int) -> tuple[float, fl
     """The range of z[index] over all z for which (x, u) = basis z is within the limits."""
     rows = faces(limits) @ basis
     rows = rows[rows.any(axis=1)]
-    column = rows[:, index]
-    if not rows[column != 0][:, np.arange(rows.shape[1]) != index].any():
-        below, above = column[column < 0], column[column > 0]
-        return (
-            math.nextafter(1 / below.min(), -math.inf) if len(below) else -math.inf,
-            math.nextafter(1 / above.max(), math.inf) if len(above) else math.inf,
-        )
+    alone = np.count_nonzero(rows, axis=1) == 1
+    column = rows[alone, index]
+    reach = [
+        math.nextafter(1 / steepest, math.inf) if steepest else math.inf
+        for steepest in (np.max(-column, initial=0), np.max(column, initial=0))
+    ]
+    if rows[~alone, index].any():
+        reach = [min(ends) for ends in zip(reach, _coupled_reach(rows, index), strict=True)]
+    return -reach[0], reach[1]
 
+
+def _coupled_reach(rows: Array, index: int) -> list[float]:
+    """The largest -z[index] and z[index] with rows z <= 1."""
     from scipy.optimize import linprog  # slow to import, and most specs never need it
 
     units = row_and_column_units(np.column_stack([rows, np.ones(len(rows))]))[1]
@@ -80,7 +85,7 @@ def extent(limits: Sequence[Limit], basis: Array, index: int) -> tuple[float, fl
         cost = -sign * np.eye(len(units))[index]
         result = linprog(cost, rows * units, np.ones(len(rows)), bounds=(None, None))
         reach.append(-result.fun * units[index] * (1 + _LP_MARGIN) if result.success else math.inf)
-    return -reach[0], reach[1]
+    return reach
 
 
 def faces(limits: Sequence[Limit]) -> Array:

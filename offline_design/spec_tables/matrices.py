@@ -10,7 +10,7 @@ from offline_design.spec_tables.matrix_files import MAX_ENTRIES, named_file, rea
 from runtime.arrays import Array
 from runtime.text import shown
 
-_COMMENT = re.compile(r"\.\.\..*\n|%.*")
+_COMMENT = re.compile(r"\.\.\..*\n?|%.*")
 _MATLAB = re.compile(r"(?P<diag>diag\s*\(\s*)?\[(?P<body>[^][]*)\](?P<turn>\.?')?(?(diag)\s*\))")
 _IDENTITY = re.compile(r"(?:(?P<factor>[-+]?[0-9.e]+)\s*\*\s*)?eye\(\s*(?P<size>[0-9]{1,2})\s*\)")
 
@@ -25,8 +25,10 @@ def read_matrix(entry: Entry) -> Array:
             source = read_matrix_file(entry.folder, source, entry.key.rpartition(".")[2])
     elif isinstance(source, str):
         source = _from_matlab(entry)
-    if isinstance(source, np.ndarray) or hasattr(source, "toarray"):
+    if hasattr(source, "toarray"):  # a sparse matrix
         matrix = _from_array(entry, source)
+    elif hasattr(source, "__array__"):
+        matrix = _from_array(entry, np.asarray(source))
     else:
         matrix = _from_lists(entry.holding(source))
     if matrix.size == 0:

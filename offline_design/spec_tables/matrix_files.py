@@ -118,7 +118,7 @@ def _read_npy(file: io.BytesIO) -> dict[str, Any]:
 def _read_table(path: Path) -> Array:
     """The block of numbers, without the title, headings and row labels around it."""
     sheet = read_sheet(path, MEGABYTE)
-    lines = (row for row in sheet.rows() if not row.cells[0].startswith(("#", "%")))
+    lines = (row for row in sheet.rows() if not row.is_comment)
     rows = list(dropwhile(lambda row: not any(map(is_number, row.cells)), lines))
     if not rows:
         raise InputError(f"{path} holds no numbers.")

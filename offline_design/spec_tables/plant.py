@@ -83,7 +83,9 @@ def _attributes(model: Entry) -> dict[str, Any]:
             f"expected a state-space object with A, B and C, found {type(system).__name__}. "
             "Convert a transfer function to state space first."
         )
-    supplied = {key: getattr(system, key, None) for key in ("A", "B", "C", "D", "dt")}
+    supplied = {key: getattr(system, key, None) for key in "ABCD"}
+    # These libraries say 0 for a sample time that was forgotten, so it proves nothing.
+    supplied["dt"] = getattr(system, "dt", None) or None
     return supplied | {key: getattr(system, f"{key[:-1]}_labels", None) for key in _MOST}
 
 

@@ -19,7 +19,7 @@ from runtime.spec import MAX_SCENARIO_TICKS, Box, Limit, Scenario, Schedule
 
 _COMMAND_SHARE = 0.8  # of its range, for a default step
 _LIMIT_SHARE = 0.6  # of any limit, once a default step has settled: the tube needs the rest
-_SETTLED = 1e-3
+_SETTLED = 0.01
 _HOLD_TICKS = (200, 500_000)
 
 
