@@ -19,3 +19,7 @@ class DesignError(Error):
 
 class LinkError(Error):
     """The port or the board at its other end failed."""
+
+
+class NoBoardError(LinkError):
+    """The port would not open, or no board answered. Unlike a refusal, this may pass."""

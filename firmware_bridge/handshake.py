@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import serial
 
-from firmware_bridge.errors import LinkError
+from firmware_bridge.errors import LinkError, NoBoardError
 from firmware_bridge.framing import frame, new_decoder, payloads
 from firmware_bridge.messages import (
     VERSION,
@@ -27,13 +27,9 @@ _RETRY = 0.02
 _ANY_HELLO = 256
 
 
-class SilenceError(LinkError):
-    """No board answered. Unlike a refusal, this may pass."""
-
-
 def probe(port: serial.Serial, timeout: float, stopped: Callable[[], bool] = bool) -> Hello:
     """Ask until the board answers: opening the port may have reset it."""
-    token, payload = secrets.randbits(32), np.zeros(_ANY_HELLO, np.uint8)
+    token, payload = secrets.randbits(32) | 1, np.zeros(_ANY_HELLO, np.uint8)
     question = frame(payload[: write_token(payload, Kind.PROBE, token)].tobytes())
     decoder, give_up, ask_at = new_decoder(_ANY_HELLO), time.monotonic() + timeout, 0.0
     try:
@@ -48,9 +44,9 @@ def probe(port: serial.Serial, timeout: float, stopped: Callable[[], bool] = boo
                 if hello is not None and hello.token == token:
                     return hello
     except (OSError, TypeError) as error:
-        raise SilenceError(f"{port.port}: the port went away ({error}).") from error
+        raise NoBoardError(f"{port.port}: the port went away ({error}).") from error
     heard = "only garbled bytes came" if decoder.state.rejected else "no board answered"
-    raise SilenceError(
+    raise NoBoardError(
         f"{port.port}: {heard} in {timeout:g} s. Check the wiring, the firmware, and that the "
         f"board runs at {port.baudrate} baud."
     )

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import serial
 
-from firmware_bridge.errors import LinkError
+from firmware_bridge.errors import LinkError, NoBoardError
 
 _ADVICE = {
     errno.ENOENT: "there is no such port. Check the cable and `ls /dev/serial/by-id`.",
@@ -29,7 +29,7 @@ def open_port(device: str, baud: int) -> serial.Serial:
     except (OSError, ValueError, OverflowError, termios.error) as error:
         advice = _ADVICE.get(getattr(error, "errno", 0))
         reason = advice or f"it cannot be set up as a serial port at {baud} baud ({error})."
-        raise LinkError(f"{device}: {reason}") from error
+        raise NoBoardError(f"{device}: {reason}") from error
     # Takes an FTDI adapter's batching from 16 ms to 1 ms. A pty and many drivers refuse.
     with suppress(OSError, ValueError):
         port.set_low_latency_mode(True)

@@ -21,6 +21,15 @@ _MAX_OCTAVES = 60
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
+def integral(A: Array, length: float) -> Array:
+    """The integral of exp(A s) on [0, length]."""
+    n = len(A)
+    return (
+        np.asarray(expm(np.block([[A * length, np.eye(n)], [np.zeros((n, 2 * n))]])))[:n, n:]
+        * length
+    )
+
+
 def doubled(roots: Array, shift: Array) -> Array:
     """Roots over a stretch twice as long; `shift` carries the state across the first half."""
     both = np.concatenate([roots, shift @ roots], axis=-1)

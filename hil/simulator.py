@@ -1,0 +1,103 @@
+"""The scenario as fast as it computes: the tick and the plant in one compiled loop."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_bridge.compiled import bind, compiled
+from firmware_bridge.errors import InputError
+from hil.plant import Plant, advance, new_plant
+from hil.run import Run, run_of
+from hil.truth import Truth, measure, new_truth
+from runtime.arrays import Array
+from runtime.controller import command_governor
+from runtime.design import Design
+from runtime.direct import Issued, new_issued, step
+from runtime.law import Law, Memory, Sample, law_of, new_memory, new_sample
+from runtime.log import Log, begin_row, new_log, publish_row
+from runtime.references import References, new_references, reference_at
+from runtime.spec import Schedule, Spec
+from runtime.verdict import Tally
+
+# Python gets a turn this often, to show progress and to hear Ctrl-C.
+_CHUNK = 50_000
+
+
+class Pilot(NamedTuple):
+    """The controller's side of a simulation."""
+
+    law: Law
+    memory: Memory
+    sample: Sample
+    issued: Issued
+    references: References
+    log: Log
+
+
+@compiled
+def _fly(pilot: Pilot, plant: Plant, truth: Truth, until: Array) -> None:
+    """Up to the tick `until[0]`, unless there is no first command."""
+    law, memory, sample, issued, references, log = pilot
+    for k in range(truth.count.ticks, int(until[0])):
+        measure(truth, plant.x, sample.y)
+        reference_at(references, k, sample.r)
+        step(law, memory, sample, issued, False)
+        if not memory.progress.engaged:
+            return
+        begin_row(log, memory, sample)
+        publish_row(log)
+        advance(plant, truth, issued.u[k % len(issued.u)])
+
+
+def check_finite(spec: Spec, truth: Truth) -> None:
+    """An f that is not a number at a finite state is the scenario's fault, not the plant's."""
+    ticks = int(truth.count.ticks)
+    if np.isnan(truth.lowest).any():
+        k = max(int(np.isfinite(truth.x[:ticks]).all(axis=1).sum()) - 1, 0)
+        if np.abs(truth.x[k]).max() < 1e30:
+            raise InputError(
+                f"scenario.f: it is not a finite number near t = {k * spec.T:g} s. Look for a "
+                "division by zero, or the root or logarithm of a negative number."
+            )
+
+
+def simulate(
+    design: Design,
+    reference: Schedule | None = None,
+    seed: int = 0,
+    progress: Callable[[int], object] = int,
+) -> Run:
+    """Nothing is clipped or rounded. `progress` is told the ticks flown so far."""
+    spec, law = design.spec, law_of(design)
+    plant, truth, until = new_plant(spec), new_truth(spec, seed), np.ones(1)
+    references = new_references(spec, reference or spec.scenario.reference)
+    log = new_log(spec, len(truth.x))
+    memory, sample = new_memory(law), new_sample(law)
+    fly = bind(
+        _fly, Pilot(law, memory, sample, new_issued(law), references, log), plant, truth, until
+    )
+    governor = command_governor(design) if spec.kind == "command" else None
+
+    fly()
+    if not memory.progress.engaged:
+        ahead = np.linalg.matrix_power(law.Ad, law.delay) @ sample.y
+        sample.target[:] = (governor or command_governor(design)).first_command(
+            ahead, "scenario.x0"
+        )
+        fly()
+        sample.target[:] = np.nan
+    while (k := int(truth.count.ticks)) < len(truth.x):
+        until[0] = min(k + _CHUNK, len(truth.x))
+        if governor is not None:
+            due = max(int(memory.progress.governor_due), k)
+            reference_at(references, due, sample.r)
+            sample.target[:] = governor.target(memory, sample.r)
+            until[0] = min(due + 1, len(truth.x))
+        fly()
+        progress(int(truth.count.ticks))
+    check_finite(spec, truth)
+
+    trace, tally = log.rows.trace(spec), Tally(design)
+    tally.add_flags(trace)
+    return run_of(tally, truth, trace, references, trace.entries["tick"])

@@ -1,0 +1,77 @@
+"""What the plant really did, as against what the controller saw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_bridge.compiled import Struct, compiled
+from hil.chance import uniform
+from runtime.arrays import Array, frozen
+from runtime.linear import copy, dot
+from runtime.spec import Spec
+from runtime.verdict import watched
+
+
+class Count(Struct):
+    ticks: int
+    seed: int
+
+
+class Truth(NamedTuple):
+    count: Count
+    x: Array  # (ticks, n)
+    u: Array  # (ticks, m)
+    f: Array  # (ticks, m); NaN for a plant that does not tell
+    on_states: Array  # (watched, n)
+    on_inputs: Array  # (watched, m)
+    lowest: Array  # (watched,) between ticks too
+    highest: Array
+    noise: Array  # (n,) the bound on each sensor's error
+
+
+def scenario_ticks(spec: Spec) -> int:
+    return max(1, round(spec.scenario.duration / spec.T))
+
+
+def new_truth(spec: Spec, seed: int) -> Truth:
+    (n, m), weights, ticks = spec.B.shape, watched(spec), scenario_ticks(spec)
+    return Truth(
+        count=Count.new(seed=seed),
+        x=np.zeros((ticks, n)),
+        u=np.zeros((ticks, m)),
+        f=np.full((ticks, m), np.nan),
+        on_states=frozen(weights[:, :n]),
+        on_inputs=frozen(weights[:, n:]),
+        lowest=np.full(len(weights), np.inf),
+        highest=np.full(len(weights), -np.inf),
+        noise=frozen(spec.uncertainty.noise),
+    )
+
+
+@compiled
+def measure(truth: Truth, x: Array, y: Array) -> None:
+    """y = x, with seeded noise that is uniform within its bounds."""
+    for i in range(len(x)):
+        y[i] = x[i]
+        if truth.noise[i] > 0:
+            y[i] += truth.noise[i] * (2 * uniform(truth.count.seed, i, truth.count.ticks) - 1)
+
+
+@compiled
+def watch(truth: Truth, x: Array, u: Array) -> None:
+    """Widen the extremes. A NaN sticks, so that a plant that blew up breaks its limits."""
+    for row in range(len(truth.lowest)):
+        value = dot(truth.on_states, row, x) + dot(truth.on_inputs, row, u)
+        if value < truth.lowest[row] or np.isnan(value):
+            truth.lowest[row] = value
+        if value > truth.highest[row] or np.isnan(value):
+            truth.highest[row] = value
+
+
+@compiled
+def note_tick(truth: Truth, x: Array, u: Array) -> None:
+    """A tick begins at x, with the input u."""
+    copy(x, truth.x[truth.count.ticks])
+    copy(u, truth.u[truth.count.ticks])
+    watch(truth, x, u)
+    truth.count.ticks += 1

@@ -1,0 +1,82 @@
+"""`Controller`: the tick, for a Python program that has its own clock and its own plant."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firmware_bridge.compiled import bind
+from firmware_bridge.errors import InputError
+from runtime.arrays import Array
+from runtime.design import Design
+from runtime.direct import new_issued, step
+from runtime.law import Status, law_of, new_memory, new_sample
+from runtime.tick import NO_START
+
+if TYPE_CHECKING:
+    from runtime.command_governor import CommandGovernor
+
+
+def command_governor(design: Design) -> "CommandGovernor":
+    """Imported on first use: OSQP takes longer to load than most designs take to arm."""
+    from runtime.command_governor import CommandGovernor
+
+    return CommandGovernor(design)
+
+
+def _take(name: str, values: ArrayLike, target: Array) -> None:
+    try:
+        array = np.asarray(values, np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be {len(target)} numbers: {error}") from None
+    if array.shape != target.shape:
+        # A column, a row or a lone number will do; nothing is broadcast.
+        if array.size != len(target) or array.squeeze().ndim > 1:
+            raise InputError(f"{name} must have shape {target.shape}, not {array.shape}.")
+        array = array.reshape(-1)
+    target[...] = array
+
+
+class Controller:
+    """A design in flight. Call `step` once every T seconds."""
+
+    def __init__(self, design: Design) -> None:
+        law = law_of(design)
+        self._design, self._memory, self._sample = design, new_memory(law), new_sample(law)
+        arguments = law, self._memory, self._sample, new_issued(law)
+        self._on_time, self._as_reported = (bind(step, *arguments, told) for told in (False, True))
+        self._governor = command_governor(design) if design.spec.kind == "command" else None
+
+    def step(self, x: ArrayLike, r: ArrayLike, applied: ArrayLike | None = None) -> Array:
+        """One tick: the input to apply `delay` ticks from now, for the state x and reference r.
+
+        `applied` is the input that the plant had during the tick that has just ended. Without it,
+        the commands are taken to have been applied on time, and zero before the first.
+        A NaN or absurd x or r is ridden through, and shows in `status`.
+        """
+        sample, advance = self._sample, self._on_time
+        _take("x", x, sample.y)
+        _take("r", r, sample.r)
+        if applied is not None:
+            _take("applied", applied, sample.applied)
+            advance = self._as_reported
+        if self._governor is not None:
+            progress = self._memory.progress
+            if progress.engaged and progress.governor_due <= progress.tick + 1:
+                sample.target[:] = self._governor.target(self._memory, sample.r)
+        if advance() & NO_START:
+            governor = self._governor or command_governor(self._design)
+            sample.target[:] = governor.first_command(self._memory.ahead, "the first x")
+            advance()
+            sample.target[:] = np.nan
+        return self._memory.u.copy()
+
+    @property
+    def v(self) -> Array:
+        """The governed reference behind the last command."""
+        return self._memory.v.copy()
+
+    @property
+    def status(self) -> Status:
+        """What happened in the last step."""
+        return Status(int(self._memory.progress.status))

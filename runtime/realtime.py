@@ -1,0 +1,39 @@
+"""Asking Linux for what a fixed-rate thread needs. A refusal is reported, never fatal."""
+
+import ctypes
+import os
+from contextlib import suppress
+
+PRIORITY = 80
+_MCL_CURRENT = 1
+_PR_SET_TIMERSLACK = 29
+
+
+def last_core() -> int:
+    """Interrupts and housekeeping favour the first core."""
+    return max(os.sched_getaffinity(0))
+
+
+def go_realtime(core: int, priority: int = PRIORITY) -> list[str]:
+    """For the calling thread: SCHED_FIFO, a core, and locked memory. Returns what was refused."""
+    refused, libc = [], ctypes.CDLL(None, use_errno=True)
+    # Not MCL_FUTURE: under a low limit it makes later allocations fail.
+    if libc.mlockall(_MCL_CURRENT) != 0:
+        reason = os.strerror(ctypes.get_errno())
+        refused.append(f"locked memory ({reason}; raise the memlock limit)")
+    try:
+        os.sched_setaffinity(0, {core})
+    except (OSError, OverflowError, ValueError) as error:
+        refused.append(f"core {core} ({error})")
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    except OSError as error:
+        refused.append(f"SCHED_FIFO ({error.strerror}; raise the rtprio limit to {priority})")
+        # An ordinary thread's timers are otherwise rounded up by 50 microseconds.
+        libc.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
+    return refused
+
+
+def unlock_memory() -> None:
+    with suppress(OSError):
+        ctypes.CDLL(None).munlockall()
