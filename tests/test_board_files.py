@@ -1,0 +1,65 @@
+import os
+
+import pytest
+
+from firmware_bridge.board_files import BoardSizes, copy_board_files
+from firmware_bridge.errors import InputError
+
+SIZES = BoardSizes(3, 2, 1_000_000, 2, 921_600)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_copy_has_the_sources_and_the_sizes(tmp_path):
+    written, kept = copy_board_files(SIZES, tmp_path / "new" / "folder")
+    assert {"l1rg_board.c", "stm32f405/Makefile", "stm32f405/stm32f405.ld"} < set(written)
+    assert kept == []
+    header = (tmp_path / "new/folder/l1rg_sizes.h").read_text()
+    for line in ("STATES 3", "INPUTS 2", "PERIOD_NS 1000000ull", "MAX_DELAY 2", "BAUD 921600"):
+        assert f"#define L1RG_{line}" in header
+
+
+def test_a_second_copy_brings_new_sizes_and_keeps_edits(tmp_path):
+    copy_board_files(SIZES, tmp_path)
+    header = tmp_path / "l1rg_sizes.h"
+    header.write_bytes(header.read_bytes().replace(b"\n", b"\r\n"))
+    (tmp_path / "stm32f405/main.c").write_text("mine")
+    for delay in (5, 6):
+        copied = copy_board_files(SIZES._replace(delay=delay), tmp_path)
+        assert copied == (["l1rg_sizes.h"], ["stm32f405/main.c"])
+        assert f"MAX_DELAY {delay}" in header.read_text()
+    assert (tmp_path / "stm32f405/main.c").read_text() == "mine"
+
+
+@pytest.mark.parametrize("copied_before", [True, False])
+def test_a_copy_that_would_lose_an_edit_writes_nothing(tmp_path, copied_before):
+    if copied_before:
+        copy_board_files(SIZES, tmp_path)
+    (tmp_path / "l1rg_sizes.h").write_text("mine")
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=r"your changes to l1rg_sizes\.h"):
+        copy_board_files(SIZES._replace(n=4), tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_full_disk_changes_nothing(tmp_path, monkeypatch):
+    copy_board_files(SIZES, tmp_path)
+    before, room = contents(tmp_path), [1]
+
+    def fsync(_):
+        if not room:
+            raise OSError(28, "No space left on device")
+        room.pop()
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(InputError, match="No space left"):
+        copy_board_files(SIZES._replace(n=4), tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_file_in_the_folders_place_is_named(tmp_path):
+    (tmp_path / "taken").write_text("mine")
+    with pytest.raises(InputError, match="taken: cannot write"):
+        copy_board_files(SIZES, tmp_path / "taken")
