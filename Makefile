@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-board fuzz-board lint clean
 
 demo: .venv/product
 	$(BIN)/l1rg demo
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --ignore tests/board
+
+# These need a C compiler, gcc-arm-none-eabi and qemu-system-arm.
+test-board: .venv/dev
+	$(BIN)/pytest -q -rs -n 2 tests/board
+
+# This needs clang with libFuzzer.
+fuzz-board: .venv/dev
+	PYTHONPATH=tests $(BIN)/python tests/board/fuzz.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .
