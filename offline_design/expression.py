@@ -155,4 +155,5 @@ class _Parser:
         return self.error(f"expected {wanted} but found {found}", advice)
 
     def error(self, problem: str, advice: str) -> InputError:
-        return InputError(f"{problem} in {shown(self.text)}. {advice}")
+        place = "" if shown(self.text) in problem else f" in {shown(self.text)}"
+        return InputError(f"{problem}{place}. {advice}")

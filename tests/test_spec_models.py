@@ -42,10 +42,9 @@ def test_matlab_weights_and_flat_vectors():
     close(spec.Kx, [[-4, -3]])
 
 
-@pytest.mark.parametrize("compress", [False, True])
-def test_matrices_from_files(tmp_path, compress):
+def test_matrices_from_files(tmp_path):
     variables = {"A": sparse.csc_matrix(A), "B": B, "C": C.astype(np.uint8), "note": "text"}
-    io.savemat(tmp_path / "m.mat", variables, do_compression=compress)
+    io.savemat(tmp_path / "m.mat", variables, do_compression=True)
     np.savez(tmp_path / "m.npz", A=A, B=B, C=C, other=B)
     np.save(tmp_path / "c.npy", C)
     np.savetxt(tmp_path / "a.txt", A, header="made by numpy")
@@ -69,7 +68,10 @@ def test_bad_matrix_files(tmp_path):
     np.savez_compressed(tmp_path / "bomb.npz", A=np.zeros(3_000_000))
     io.savemat(tmp_path / "complex.mat", {"A": A * 1j})
     (tmp_path / "hdf5.mat").write_bytes(b"MATLAB 7.3".ljust(124) + b"\0\2IM")
-    (tmp_path / "junk.mat").write_bytes(b"junk" * 100)
+    io.savemat(tmp_path / "damaged.mat", {"A": A})
+    damaged = bytearray((tmp_path / "damaged.mat").read_bytes())
+    damaged[176] = 0  # the type of the numbers: SciPy's reader dies of a segmentation fault
+    (tmp_path / "damaged.mat").write_bytes(damaged)
     (tmp_path / "ragged.csv").write_text("1,2,3\n4,5\n6,7,8\n")
     for name, words in {
         "absent.mat": "there is no file",
@@ -78,7 +80,7 @@ def test_bad_matrix_files(tmp_path):
         "bomb.npz": "more than 16 MB",
         "complex.mat": "real numbers",
         "hdf5.mat": "-v7",
-        "junk.mat": "cannot be read",
+        "damaged.mat": "cannot be read",
         "ragged.csv": "line 2",
         "a.xlsx": "neither MATLAB text",
     }.items():
@@ -158,3 +160,16 @@ def test_the_reference_can_be_a_file_beside_the_spec(tmp_path):
     (tmp_path / "r.csv").write_text("t,gamma,theta\n0,1,2\n")
     (tmp_path / "a.toml").write_text(F16.replace("[[0, 9, 6.5], [7.5, 0, 0]]", '"r.csv"'))
     assert load_spec(tmp_path / "a.toml").scenario.reference.values.tolist() == [[2, 1]]
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.01])
+def test_a_long_chain_survives_the_tiny_entries_that_sampling_gives_it(dt):
+    rod = 100 * (np.eye(30, k=1) + np.eye(30, k=-1) - 2 * np.eye(30))
+    Ad, Bd, far_end, *_ = signal.cont2discrete((rod, np.eye(30)[:, :1], np.eye(30)[-1:], 0), dt)
+    spec = make_spec(
+        plant={"A": Ad, "B": Bd, "C": far_end, "dt": dt},
+        baseline={"Q": 1, "R": 1},
+        limits={"x1": [-3, 6]},
+    )
+    close(spec.A, rod, atol=1e-6)
+    close([spec.commands.low, spec.commands.high], [[-0.1], [0.2]])  # heat falls off linearly

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_are
 
 from firmware_bridge.errors import InputError
-from offline_design.spec_tables.balancing import dependent_rows, natural_units
+from offline_design.spec_tables.balancing import dependent_rows, natural_units, solve_without_dust
 from offline_design.spec_tables.discrete import looks_discrete
 from offline_design.spec_tables.entry import Entry
 from offline_design.spec_tables.matrices import read_matrix, read_square, shaped
@@ -40,24 +40,28 @@ def read_baseline(table: Entry, plant: Plant, input_room: Array) -> Baseline:
         )
     Kx = _lqr(table, plant) if "Q" in chosen else _given_gain(table[chosen[0]], plant)
 
-    units = natural_units(plant.A, plant.B)
-    x_units = units[:n, None]
-    closed = (plant.A + plant.B @ Kx) * x_units.T / x_units
-    settled = -x_units * np.linalg.solve(closed, plant.B / x_units)
     p = len(plant.outputs)
     if p <= m or not table["Kv"].given:
         _check_trackable(plant)
     if table["Kv"].given:
         Kv = shaped(table["Kv"], read_matrix(table["Kv"]), m, p, "inputs by outputs")
+        steady = _at_rest(plant, np.hstack([-Kx, np.eye(m)]), Kv)
+    elif p == m:
+        steady = _at_rest(plant, np.pad(plant.C, ((0, 0), (0, m))), np.eye(m))
+        Kv = steady[n:] - Kx @ steady[:n]
     else:
-        Kv = _unit_gain(
-            plant.C @ settled, input_room if np.isfinite(input_room).all() else units[n:]
-        )
-
-    steady = np.vstack([settled @ Kv, Kx @ settled @ Kv + Kv])
-    sizes = np.abs(steady) / units[:, None]
-    steady[sizes < 100 * _ROUNDING * sizes.max(axis=0)] = 0
+        law = np.hstack([-Kx, np.eye(m)])
+        limited = np.isfinite(input_room).all()
+        units = input_room if limited else natural_units(plant.A, plant.B)[1]
+        Kv = _smallest_inverse(plant.C @ _at_rest(plant, law, np.eye(m))[:n], units)
+        steady = _at_rest(plant, law, Kv)
     return Baseline(frozen(Kx), frozen(Kv), steady)
+
+
+def _at_rest(plant: Plant, rows: Array, values: Array) -> Array:
+    """The (x, u) with A x + B u = 0 and rows (x, u) = values."""
+    matrix = np.vstack([np.hstack([plant.A, plant.B]), rows])
+    return solve_without_dust(matrix, np.pad(values, ((len(plant.A), 0), (0, 0))))
 
 
 def is_hurwitz(matrix: Array) -> bool:
@@ -94,10 +98,7 @@ def _lqr(table: Entry, plant: Plant) -> Array:
     R = _weight(table["R"], plant.inputs, "input", definite=True)
     if not plant.timebase_stated and looks_discrete(plant.A):
         raise InputError(_DISCRETE)
-    n = len(plant.states)
-    units = natural_units(plant.A, plant.B)[:, None]
-    u = 1 / np.sqrt(np.diag(R))[:, None]
-    x = units[:n] * np.exp(np.log(u / units[n:]).mean())
+    x, u = (size[:, None] for size in natural_units(plant.A, plant.B, np.diag(R) ** -0.5))
     A, B, Q, R = plant.A * x.T / x, plant.B * u.T / x, Q * x * x.T, R * u * u.T
     try:
         with warnings.catch_warnings(action="ignore"):  # the poles below are the judge
@@ -161,13 +162,12 @@ def _check_trackable(plant: Plant) -> None:
         )
 
 
-def _unit_gain(gain: Array, input_units: Array) -> Array:
-    """The Kv with gain Kv = I; among several, the smallest when measured in `input_units`."""
+def _smallest_inverse(gain: Array, input_units: Array) -> Array:
+    """The Kv with gain Kv = I that is smallest when measured in `input_units`."""
     scaled = gain * input_units
     norms = np.linalg.norm(scaled, axis=1)
-    if len(gain) == len(input_units):
-        return np.asarray(input_units[:, None] * np.linalg.inv(scaled / norms[:, None]) / norms)
-    return np.asarray(input_units[:, None] * np.linalg.pinv(scaled / norms[:, None]) / norms)
+    inverse = np.linalg.pinv(scaled / norms[:, None], rcond=0)
+    return np.asarray(input_units[:, None] * inverse / norms)
 
 
 def _pole(pole: complex) -> str:

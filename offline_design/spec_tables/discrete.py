@@ -34,7 +34,7 @@ def to_continuous(Ad: Array, Bd: Array, dt: float, states: tuple[str, ...]) -> t
     n, m = Bd.shape
     _refuse_delay_states(Ad, Bd, states)
     hold = np.block([[Ad, Bd], [np.zeros((m, n)), np.eye(m)]])
-    units = natural_units(Ad, Bd)
+    units = np.concatenate(natural_units(Ad - np.eye(n), Bd))
     hold, (more, _) = matrix_balance(hold * units / units[:, None], permute=False, separate=True)
     units = units * more
 
@@ -50,9 +50,10 @@ def to_continuous(Ad: Array, Bd: Array, dt: float, states: tuple[str, ...]) -> t
     with warnings.catch_warnings(action="ignore"):  # the round trip below is the judge
         log = np.real(logm(hold - hold @ fast + fast)) - _FAST_DECAY * fast
     log[n:] = 0
-    log[np.abs(log) < _ROUNDING * np.abs(log).max()] = 0
-    dropped = abs(np.trace(hold @ fast))
-    if not np.abs(expm(log) - hold).max() <= (_ROUND_TRIP + 10 * dropped) * np.abs(hold).max():
+    log[np.abs(log) < _ROUNDING * np.abs(log).max(axis=0)] = 0
+    tolerance = _ROUND_TRIP + 10 * abs(np.trace(hold @ fast))
+    sizes = np.abs(hold - np.eye(n + m)).max(axis=0) + _ROUND_TRIP
+    if not np.all(np.abs(expm(log) - hold) <= tolerance * sizes):
         raise InputError(
             "no continuous-time model gives these matrices when sampled. Give the "
             "continuous-time model, or one sampled faster, and put any dead time in link.delay."

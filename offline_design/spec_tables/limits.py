@@ -9,7 +9,6 @@ from firmware_bridge.errors import InputError
 from offline_design.expression import operands, parse
 from offline_design.intervals import value
 from offline_design.postfix import Op, Postfix, Step
-from offline_design.spec_tables.balancing import row_and_column_units
 from offline_design.spec_tables.entry import MAX_MAGNITUDE, Entry
 from offline_design.spec_tables.plant import Plant
 from runtime.arrays import Array, frozen
@@ -78,8 +77,8 @@ def _coupled_reach(rows: Array, index: int) -> list[float]:
     """The largest -z[index] and z[index] with rows z <= 1."""
     from scipy.optimize import linprog  # slow to import, and most specs never need it
 
-    units = row_and_column_units(np.column_stack([rows, np.ones(len(rows))]))[1]
-    units = units[:-1] / units[-1]
+    steepest = np.abs(rows).max(axis=0)
+    units = 1 / np.where(steepest > 0, steepest, 1.0)
     reach = []
     for sign in (-1, 1):
         cost = -sign * np.eye(len(units))[index]

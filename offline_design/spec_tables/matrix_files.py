@@ -2,8 +2,11 @@
 
 import io
 import re
-import warnings
+import subprocess
+import sys
 import zipfile
+from collections.abc import Callable
+from functools import lru_cache
 from itertools import dropwhile
 from pathlib import Path
 from typing import Any
@@ -18,6 +21,7 @@ from runtime.text import MEGABYTE, read_bytes, shown, suggestion
 MAX_ENTRIES = 200_000
 MAX_FILE_BYTES = 16 * MEGABYTE
 
+_MAT_SECONDS = 60
 _FILE = re.compile(
     r"(?P<name>.{1,1000}\.(?P<kind>mat|npz|npy|csv|tsv|txt))(?::(?P<variable>\w+))?", re.IGNORECASE
 )
@@ -62,18 +66,17 @@ def read_matrix_file(folder: Path, text: str, key: str) -> Any:
 
 def read_variables(path: Path) -> dict[str, Any]:
     """The numeric arrays of a .mat, .npz or .npy file, by name."""
-    readers = {".mat": _read_mat, ".npz": _read_npz, ".npy": _read_npy}
+    readers: dict[str, Callable[[bytes], dict[str, Any]]] = {
+        ".mat": _read_mat,
+        ".npz": _read_npz,
+        ".npy": _read_npy,
+    }
     suffix = path.suffix.lower()
     if suffix not in readers:
         raise InputError(f"{path} is not a .mat or .npz file. Give A, B and C one by one.")
-    file = io.BytesIO(read_bytes(path, MAX_FILE_BYTES))
+    data = read_bytes(path, MAX_FILE_BYTES)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = readers[suffix](file)
-    except NotImplementedError as error:
-        raise InputError(
-            f"{path} is in a format that cannot be read. In MATLAB, save it with '-v7'."
-        ) from error
+        variables = readers[suffix](data)
     except Exception as error:  # on a damaged file these libraries raise almost anything
         raise InputError(
             f"{path} cannot be read as a {suffix} file: {shown(str(error))}. "
@@ -87,32 +90,29 @@ def read_variables(path: Path) -> dict[str, Any]:
     return variables
 
 
-def _read_mat(file: io.BytesIO) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat  # slow to import, and most specs never need it
-
-    names = [
-        name
-        for name, shape, kind in whosmat(file)
-        if re.fullmatch(r"double|single|sparse|u?int\d+", kind)
-        and np.prod(shape, dtype=float) <= MAX_ENTRIES
-        and not name.startswith("__")
-    ]
-    variables = loadmat(file, variable_names=names)
-    return {name: variables[name] for name in names}
+@lru_cache(maxsize=1)  # A, B and C often share a file
+def _read_mat(data: bytes) -> dict[str, Any]:
+    script = Path(__file__).with_name("mat_to_npz.py")
+    command = [sys.executable, "-P", str(script), str(MAX_ENTRIES)]
+    child = subprocess.run(command, input=data, capture_output=True, timeout=_MAT_SECONDS)
+    if child.returncode:
+        complaint = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(complaint if child.returncode > 0 else "it is damaged")
+    return _read_npz(child.stdout)
 
 
-def _read_npz(file: io.BytesIO) -> dict[str, Any]:
-    with zipfile.ZipFile(file) as archive:
+def _read_npz(data: bytes) -> dict[str, Any]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
             raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES // MEGABYTE} MB")
         return {
-            name.removesuffix(".npy"): _read_npy(io.BytesIO(archive.read(name)))["array"]
+            name.removesuffix(".npy"): _read_npy(archive.read(name))["array"]
             for name in archive.namelist()
         }
 
 
-def _read_npy(file: io.BytesIO) -> dict[str, Any]:
-    return {"array": np.load(file, allow_pickle=False)}
+def _read_npy(data: bytes) -> dict[str, Any]:
+    return {"array": np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)}
 
 
 def _read_table(path: Path) -> Array:
