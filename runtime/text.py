@@ -5,6 +5,7 @@ import difflib
 import os
 import re
 import stat
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -59,7 +60,7 @@ def read_text(path: str | os.PathLike[str], limit: int) -> Text:
         content, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
     if "\0" in content:
         raise InputError(f"{path}: this is not a text file. Save it as plain text in UTF-8.")
-    content = content.lstrip("\ufeff").removesuffix("\x1a")
+    content = unicodedata.normalize("NFC", content.lstrip("\ufeff").removesuffix("\x1a"))
     return Text(_SPACES.sub(" ", re.sub("\r+\n|\r", "\n", content)), guessed)
 
 

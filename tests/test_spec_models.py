@@ -173,3 +173,9 @@ def test_a_long_chain_survives_the_tiny_entries_that_sampling_gives_it(dt):
     )
     close(spec.A, rod, atol=1e-6)
     close([spec.commands.low, spec.commands.high], [[-0.1], [0.2]])  # heat falls off linearly
+
+
+def test_an_accent_is_the_same_however_it_is_composed(tmp_path):
+    text = F16.replace('"flaperon"', '"Ho\u0308he"').replace("flaperon", '"H\u00f6he"')
+    (tmp_path / "a.toml").write_text(text, encoding="utf-8")
+    assert load_spec(tmp_path / "a.toml").inputs == ("elevator", "H\u00f6he")
