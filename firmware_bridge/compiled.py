@@ -11,6 +11,10 @@ from typing import Any, ParamSpec, Self, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -20,9 +24,36 @@ Bytes = NDArray[np.uint8]
 
 # Without numba's runtime (_nrt) a function that would allocate does not compile.
 # There is no fastmath: it would remove the NaN guards and make replay depend on the processor.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from (firmware_bridge|runtime|offline_design|hil)\.(\w+) import", re.M)
+
+
+class _CompactLower(Lower):  # type: ignore[misc]
+    """Most loops here run a handful of times. Unrolled, they run slower and compile for ages."""
+
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        self.function.attributes.add("optsize")
+
+
+class _CompactLowering(NativeLowering):  # type: ignore[misc]
+    _name = "l1rg_compact_lowering"
+    lowering_class = _CompactLower
+
+
+register_pass(mutates_CFG=True, analysis_only=False)(_CompactLowering)
+
+
+class _Compact(CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_CompactLowering if step is NativeLowering else step, title)
+            for step, title in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
 
 
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
@@ -30,7 +61,7 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
     folder = _cache_folder(Path(function.__code__.co_filename))
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        jit = numba.njit(nogil=True, cache=folder is not None, forceinline=True, **_OPTIONS)
+        jit = numba.njit(nogil=True, cache=folder is not None, pipeline_class=_Compact, **_OPTIONS)
         return cast(Callable[P, R], jit(function))
     finally:
         numba.config.CACHE_DIR = previous
@@ -38,7 +69,13 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """A part of a compiled function."""
-    return cast(Callable[P, R], register_jitable(forceinline=True, **_OPTIONS)(function))
+    jitable = register_jitable(forceinline=True, pipeline_class=_Compact, **_OPTIONS)
+    return cast(Callable[P, R], jitable(function))
+
+
+def vectorised(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of a compiled function whose loops are long enough for SIMD."""
+    return cast(Callable[P, R], register_jitable(**_OPTIONS)(function))
 
 
 def bind(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> Callable[[], R]:

@@ -55,3 +55,13 @@ def open_pty() -> Iterator[tuple[int, str]]:
     finally:
         os.close(near)
         os.close(far)
+
+
+def is_pty(fd: int) -> bool:
+    return os.ttyname(fd).startswith("/dev/pt")
+
+
+def require_port(device: str) -> None:
+    """Say at once that a port is missing, without opening it: that may reset the board."""
+    if not os.path.exists(device):  # noqa: PTH110
+        raise NoBoardError(f"{device}: {_ADVICE[errno.ENOENT]}")

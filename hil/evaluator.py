@@ -1,18 +1,17 @@
 """The scenario's f in compiled code: a stack machine, so that no spec needs its own compilation."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.compiled import compiled, inlined
+from firmware_bridge.group import Group
 from offline_design.expression import parse
 from offline_design.postfix import MAX_STACK, Op
 from runtime.arrays import Array, frozen
 from runtime.spec import Spec
 
 
-class Program(NamedTuple):
+class Program(Group):
     """All of f's expressions in a row. Each leaves its value on the stack."""
 
     ops: NDArray[np.int64]

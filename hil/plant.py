@@ -4,12 +4,11 @@ The linear part is exact, so stiffness does no harm. f goes through the third-or
 Runge-Kutta scheme of Cox and Matthews (2002), at the start, middle and end of each cell.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import expm
 
 from firmware_bridge.compiled import compiled, inlined
+from firmware_bridge.group import Group
 from hil.chance import uniform
 from hil.evaluator import Program, evaluate, program_of
 from hil.truth import Truth, note_tick, watch
@@ -24,7 +23,7 @@ _GUST_TICKS = 200  # the unmatched disturbance takes a new value this often
 _GUST_STREAM = 1000
 
 
-class Plant(NamedTuple):
+class Plant(Group):
     """`stages` turn `known` into the state at a cell's middle, a guess at its end, and its end."""
 
     T: float

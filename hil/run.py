@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.truth import Truth
 from runtime.arrays import Array
@@ -46,24 +47,27 @@ class Run:
         return self.verdict.peak
 
 
-def run_of(tally: Tally, truth: Truth, trace: Trace, references: References, at: Array) -> Run:
-    """`at` is the plant's tick for each row of the trace. The truth overrules the tally."""
-    design, ticks = tally.design, int(truth.count.ticks)
-    tally.ticks, tally.lowest, tally.highest = ticks, truth.lowest, truth.highest
-    every, seen = np.arange(ticks), (at >= 0) & (at < ticks)
+def tally_truth(tally: Tally, truth: Truth) -> None:
+    """The plant's own extremes overrule the sampled ones."""
+    tally.ticks, tally.lowest, tally.highest = int(truth.count.ticks), truth.lowest, truth.highest
+
+
+def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> Run:
+    design, ticks, at = tally.design, int(truth.count.ticks), trace.entries["tick"]
+    every, seen = np.arange(ticks), at < ticks
     complete = np.array_equal(at, every)
 
     def placed(values: Array) -> Array:
         if complete:
             return values
         result = np.full((ticks, values.shape[1]), np.nan)
-        result[at[seen].astype(int)] = values[seen]
+        result[at[seen]] = values[seen]
         return result
 
-    def held(values: Array, rows: Array) -> Array:
+    def held(values: Array, rows: NDArray[np.intp]) -> Array:
         if len(values) == 0:
             return np.full((ticks, values.shape[1]), np.nan)
-        return np.take(values, np.clip(rows, 0, len(values) - 1).astype(int), axis=0)
+        return np.take(values, np.clip(rows, 0, len(values) - 1), axis=0)
 
     # A row knows what was in force during the tick before it.
     following = every + 1 if complete else np.searchsorted(at, every, side="right")
@@ -73,7 +77,7 @@ def run_of(tally: Tally, truth: Truth, trace: Trace, references: References, at:
         r = references.values[np.searchsorted(references.ticks, every, side="right")]
     return Run(
         design=design,
-        t=every * design.spec.T,
+        t=every.astype(np.float64) * design.spec.T,
         x=truth.x[:ticks],
         u=truth.u[:ticks],
         y=truth.x[:ticks] @ design.spec.C.T,

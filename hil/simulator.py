@@ -1,14 +1,14 @@
 """The scenario as fast as it computes: the tick and the plant in one compiled loop."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from firmware_bridge.compiled import bind, compiled
 from firmware_bridge.errors import InputError
+from firmware_bridge.group import Group
 from hil.plant import Plant, advance, new_plant
-from hil.run import Run, run_of
+from hil.run import Run, run_of, tally_truth
 from hil.truth import Truth, measure, new_truth
 from runtime.arrays import Array
 from runtime.controller import command_governor
@@ -24,7 +24,7 @@ from runtime.verdict import Tally
 _CHUNK = 50_000
 
 
-class Pilot(NamedTuple):
+class Pilot(Group):
     """The controller's side of a simulation."""
 
     law: Law
@@ -38,16 +38,22 @@ class Pilot(NamedTuple):
 @compiled
 def _fly(pilot: Pilot, plant: Plant, truth: Truth, until: Array) -> None:
     """Up to the tick `until[0]`, unless there is no first command."""
-    law, memory, sample, issued, references, log = pilot
+    law, memory, sample, issued = pilot.law, pilot.memory, pilot.sample, pilot.issued
     for k in range(truth.count.ticks, int(until[0])):
         measure(truth, plant.x, sample.y)
-        reference_at(references, k, sample.r)
+        reference_at(pilot.references, k, sample.r)
         step(law, memory, sample, issued, False)
         if not memory.progress.engaged:
             return
-        begin_row(log, memory, sample)
-        publish_row(log)
+        begin_row(pilot.log, memory, sample)
+        publish_row(pilot.log)
         advance(plant, truth, issued.u[k % len(issued.u)])
+
+
+def first_command(design: Design, x0: Array) -> Array:
+    """An admissible command for the tick when the first can arrive, or an error."""
+    ahead = np.linalg.matrix_power(design.tables.Ad, design.spec.delay) @ x0
+    return command_governor(design).first_command(ahead, "scenario.x0")
 
 
 def check_finite(spec: Spec, truth: Truth) -> None:
@@ -81,10 +87,7 @@ def simulate(
 
     fly()
     if not memory.progress.engaged:
-        ahead = np.linalg.matrix_power(law.Ad, law.delay) @ sample.y
-        sample.target[:] = (governor or command_governor(design)).first_command(
-            ahead, "scenario.x0"
-        )
+        sample.target[:] = first_command(design, sample.y)
         fly()
         sample.target[:] = np.nan
     while (k := int(truth.count.ticks)) < len(truth.x):
@@ -100,4 +103,5 @@ def simulate(
 
     trace, tally = log.rows.trace(spec), Tally(design)
     tally.add_flags(trace)
-    return run_of(tally, truth, trace, references, trace.entries["tick"])
+    tally_truth(tally, truth)
+    return run_of(tally, truth, trace, references)

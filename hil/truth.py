@@ -1,10 +1,9 @@
 """What the plant really did, as against what the controller saw."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from firmware_bridge.compiled import Struct, compiled
+from firmware_bridge.group import Group
 from hil.chance import uniform
 from runtime.arrays import Array, frozen
 from runtime.linear import copy, dot
@@ -17,7 +16,7 @@ class Count(Struct):
     seed: int
 
 
-class Truth(NamedTuple):
+class Truth(Group):
     count: Count
     x: Array  # (ticks, n)
     u: Array  # (ticks, m)

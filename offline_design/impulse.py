@@ -24,16 +24,14 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 def integral(A: Array, length: float) -> Array:
     """The integral of exp(A s) on [0, length]."""
     n = len(A)
-    return (
-        np.asarray(expm(np.block([[A * length, np.eye(n)], [np.zeros((n, 2 * n))]])))[:n, n:]
-        * length
-    )
+    both: Array = expm(np.block([[A * length, np.eye(n)], [np.zeros((n, 2 * n))]]))
+    return both[:n, n:] * length
 
 
 def doubled(roots: Array, shift: Array) -> Array:
     """Roots over a stretch twice as long; `shift` carries the state across the first half."""
     both = np.concatenate([roots, shift @ roots], axis=-1)
-    return np.linalg.qr(both.swapaxes(-1, -2), mode="r").swapaxes(-1, -2)
+    return np.asarray(np.linalg.qr(both.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
 
 
 def gramian_roots(A: Array, B: Array, length: float) -> Array:
@@ -90,4 +88,5 @@ def octaves(F: Array, rows: Array, roots: Array, stretches: int) -> Iterator[Oct
 
 def absolute_sums(F: Array, rows: Array, roots: Array, stretches: int) -> Array:
     """(rows, channels): bounds on the sum over all k >= 0 of |row F^k root|."""
-    return np.sum([each.sums().sum(axis=0) for each in octaves(F, rows, roots, stretches)], axis=0)
+    sums = [octave.sums().sum(axis=0) for octave in octaves(F, rows, roots, stretches)]
+    return np.asarray(np.sum(sums, axis=0))

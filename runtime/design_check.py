@@ -43,7 +43,9 @@ def check_design(design: "Design") -> None:
     _shaped((n,), start_low=spec.start.low, start_high=spec.start.high)
     _shaped((m,), bound=doubt.bound, bandwidth=design.bandwidth, pole=tables.pole)
     _shaped((p,), commands_low=spec.commands.low, commands_high=spec.commands.high)
-    _shaped((n + m,), envelope=tables.envelope, **{one.name: one.weights for one in spec.limits})
+    _shaped((n + m,), envelope=tables.envelope)
+    for limit in spec.limits:
+        _shaped((n + m,), weights=limit.weights)
     _shaped((max(len(schedule.times), 1), p), reference=schedule.values)
     _shaped((len(schedule.values),), reference_times=schedule.times)
     _shaped((len(table.G), n + p), G=table.G)

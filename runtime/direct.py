@@ -1,17 +1,16 @@
 """The tick for a caller who is its own board: `Controller`, the simulator, the verifier."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from firmware_bridge.compiled import compiled, inlined
+from firmware_bridge.group import Group
 from runtime.arrays import Array
 from runtime.law import Law, Memory, Sample
 from runtime.linear import copy, dot
 from runtime.tick import tick
 
 
-class Issued(NamedTuple):
+class Issued(Group):
     """The commands handed out, in a ring by the tick that each is for."""
 
     u: Array  # (delay + 1, m)

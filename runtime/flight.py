@@ -23,6 +23,7 @@ from runtime.realtime import go_realtime, last_core, unlock_memory
 from runtime.references import new_references, reference_at
 from runtime.spec import Schedule
 from runtime.tick import NO_START
+from runtime.verdict import Tally
 
 LOG_ROWS = 16384
 _POLL = 0.02
@@ -36,25 +37,14 @@ class Flight:
     Without a schedule the reference is whatever is posted in `references.live`.
     """
 
-    def __init__(
-        self,
-        design: Design,
-        device: str,
-        schedule: Schedule | None,
-        *,
-        core: int | None = None,
-        timeout: float = 5.0,
-        say: Callable[[str], object] = str,
-    ) -> None:
-        """`timeout` is how long a board may stay away before the flight fails; it may be inf."""
+    def __init__(self, design: Design, schedule: Schedule | None) -> None:
         spec, law = design.spec, law_of(design)
-        self.design, self.device, self.baud = design, device, flight_baud(design)
+        self.design, self.baud, self.tally = design, flight_baud(design), Tally(design)
         self.references = new_references(spec, schedule)
         self.log = new_log(spec, LOG_ROWS)
         self.link = new_link(len(spec.states), len(spec.inputs), period_ns(design))
         self.refused: list[str] = []
         self.failure: Exception | None = None
-        self._core, self._timeout, self._say = core, timeout, say
         self._memory, self._r = new_memory(law), np.zeros(len(spec.outputs))
         self._fly = bind(
             fly, law, self._memory, new_sample(law), self.link, self.references, self.log
@@ -75,11 +65,19 @@ class Flight:
         """Safe in a signal handler. The board is left flying its fallback."""
         self.link.state.stop = True
 
-    def rows(self) -> Iterator[Rows]:
+    def rows(
+        self,
+        device: str,
+        *,
+        core: int | None = None,
+        timeout: float = 5.0,
+        say: Callable[[str], object] = str,
+    ) -> Iterator[Rows]:
         """Fly until stopped, yielding the log's new rows every few milliseconds.
 
-        If the link fails for good the flight ends too, with the error in `failure`.
+        A board that stays away for `timeout` seconds ends the flight, with the error in `failure`.
         """
+        self.device, self._core, self._timeout, self._say = device, core, timeout, say
         self._port = open_port(self.device, self.baud)
         threads = [threading.Thread(target=self._fly_thread, name="l1rg flight")]
         threads.append(threading.Thread(target=self._advise_thread, name="l1rg adviser"))
@@ -89,13 +87,24 @@ class Flight:
             while threads[0].is_alive():
                 threads[0].join(_POLL)
                 self._check_silence()
-                yield take_rows(self.log)
-            yield take_rows(self.log)
+                yield self._take()
+            yield self._take()
         finally:
             self.stop()
             for thread in threads:
                 thread.join()
             unlock_memory()
+
+    def _take(self) -> Rows:
+        rows, link = take_rows(self.log), self.link
+        self.tally.add(rows.trace(self.design.spec))
+        self.tally.counts |= {
+            "garbled frames": int(link.decoder.state.rejected),
+            "stale frames": int(link.state.stale),
+            "frames that the port had no room for": int(link.state.unsent),
+            "rows that the log dropped": int(self.log.cursor.dropped),
+        }
+        return rows
 
     def _check_silence(self) -> None:
         state, T = self.link.state, self.design.spec.T
@@ -150,7 +159,8 @@ class Flight:
                 if reopen:
                     self._port.close()
                     self._port = open_port(self.device, self.baud)
-                return self._arm(1.0)
+                self._arm(1.0)
+                return
             except NoBoardError:
                 if time.monotonic() > give_up:
                     raise

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmware_bridge.compiled import inlined
+from firmware_bridge.compiled import inlined, vectorised
 from runtime.arrays import Array
 from runtime.law import Memory, Table
 from runtime.linear import fill
@@ -13,7 +13,7 @@ _SEARCH_STEPS = 64
 _OVERSHOOT = 1.5
 
 
-@inlined
+@vectorised
 def _add_column(G: Array, column: int, factor: float, total: Array) -> None:
     for row in range(len(total)):
         total[row] += G[column, row] * factor
@@ -29,7 +29,7 @@ def _evaluate(table: Table, xn: Array, v: Array, value: Array) -> None:
         _add_column(table.Gv, j, v[j], value)
 
 
-@inlined
+@vectorised
 def _admissible(table: Table, value: Array, slope: Array, kappa: float) -> bool:
     inside = True
     for row in range(len(value)):
@@ -38,7 +38,7 @@ def _admissible(table: Table, value: Array, slope: Array, kappa: float) -> bool:
     return inside
 
 
-@inlined
+@vectorised
 def _largest_step(table: Table, value: Array, slope: Array) -> float:
     """The largest kappa <= 1 that takes no row out through the side it is heading for."""
     kappa = 1.0

@@ -1,12 +1,12 @@
 """What the tick works on: its constants, its working memory, and one tick's inputs."""
 
 from enum import IntFlag
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.compiled import Struct
+from firmware_bridge.group import Group
 from runtime.arrays import Array, frozen
 from runtime.design import Design
 
@@ -30,7 +30,7 @@ class Status(IntFlag):
     OUTSIDE_BOUND = 64  # the assumptions are false: an estimate is beyond the declared bounds
 
 
-class Table(NamedTuple):
+class Table(Group):
     """The admissible set, stored by columns so that the governor's loops run along the rows."""
 
     Gx: Array  # (n, rows)
@@ -41,7 +41,7 @@ class Table(NamedTuple):
     v_high: Array  # (p,)
 
 
-class Guards(NamedTuple):
+class Guards(Group):
     """Bounds that no run within the assumptions passes."""
 
     sample: Array  # (n,) on y
@@ -52,7 +52,7 @@ class Guards(NamedTuple):
     estimate: Array  # (m,) on sigma1
 
 
-class Law(NamedTuple):
+class Law(Group):
     Ad: Array  # (n, n)
     Bd: Array  # (n, m)
     Kx: Array  # (m, n)
@@ -80,7 +80,7 @@ class Progress(Struct):
     alarm: int  # the state outside its tube, or n + the input whose estimate is too large
 
 
-class Memory(NamedTuple):
+class Memory(Group):
     progress: Progress
     y: Array  # (n,) the sample in use
     xhat: Array  # (n,)
@@ -110,7 +110,7 @@ class Moment(Struct):
     newest: bool  # only the newest sample is answered
 
 
-class Sample(NamedTuple):
+class Sample(Group):
     moment: Moment
     y: Array  # (n,)
     applied: Array  # (m,) the input during the tick before

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.compiled import Struct, inlined
+from firmware_bridge.group import Group
 from firmware_bridge.libc import fence
 from runtime.arrays import Array
 from runtime.law import Memory, Sample
@@ -79,7 +80,7 @@ class Cursor(Struct):
     dropping: bool
 
 
-class Log(NamedTuple):
+class Log(Group):
     cursor: Cursor
     rows: Rows
 

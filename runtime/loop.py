@@ -4,7 +4,6 @@ The board owns the clock. The loop wakes on each frame, and on its own deadline 
 """
 
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from firmware_bridge.framing import (
     new_encoder,
     seal,
 )
+from firmware_bridge.group import Group
 from firmware_bridge.messages import (
     CLIPPED,
     COMMANDED,
@@ -84,7 +84,7 @@ class LinkState(Struct):
     clipped: bool
 
 
-class Link(NamedTuple):
+class Link(Group):
     state: LinkState
     machine: Machine
     decoder: Decoder

@@ -1,17 +1,16 @@
 """Where a compiled loop finds its reference: a schedule by tick, or what another thread posts."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.compiled import compiled
+from firmware_bridge.group import Group
 from runtime.arrays import Array, frozen
 from runtime.linear import copy
 from runtime.spec import Schedule, Spec
 
 
-class References(NamedTuple):
+class References(Group):
     """A read that overlaps a post may mix two references; the governor is safe under any."""
 
     ticks: NDArray[np.int64]  # (rows,) rising; empty where the reference is live

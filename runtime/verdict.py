@@ -83,7 +83,9 @@ class Tally:
         ys = np.where((entries["status"] & BAD_SAMPLE != 0)[:, None], np.nan, trace.y)
         steps = np.diff(entries["tick"], prepend=tick)
         steps[entries["fresh"] | (steps < 1)] = 1
-        new_misses = np.diff(entries["missed"].astype(np.int64), prepend=missed) % 2**32
+        new_misses = np.diff(
+            entries["missed"], prepend=np.uint32(missed)
+        )  # wraps as the count does
         self.ticks += int(steps.sum())
         self.missed += int(np.where(entries["fresh"], entries["missed"], new_misses).sum())
         self.clipped |= bool(entries["clipped"].any())

@@ -1,0 +1,132 @@
+"""`Group`: named arrays, structs and constants that compiled code takes as one pointer.
+
+numba passes a named tuple field by field. For the tick's structures that is hundreds of words,
+which makes compiling slow, and a call from Python dearer than the tick itself. A group is laid
+out once as a table of words (addresses, shapes and numbers) that compiled code reads by name.
+"""
+
+import struct
+import zlib
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, dataclass_transform
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
+from numba.np.arrayobj import populate_array
+
+
+@dataclass_transform(frozen_default=True)
+class Group:
+    """Annotate to add a field: a contiguous array, a struct, a number, a tuple or a group."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False)(cls)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy must lay out its own table, not keep addresses in the original."""
+        return type(self), tuple(self._members().values())
+
+    def _members(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        members = tuple((name, numba.typeof(value)) for name, value in self._members().items())
+        return _GroupType(type(self).__name__, members)
+
+    @cached_property
+    def _table(self) -> np.typing.NDArray[np.int64]:
+        return np.array(_words(tuple(self._members().values())), np.int64)
+
+    @cached_property
+    def _address(self) -> int:
+        return self._table.ctypes.data
+
+
+def _words(value: Any) -> list[int]:
+    if isinstance(value, Group):
+        return [value._address]
+    if isinstance(value, tuple):
+        return [word for member in value for word in _words(member)]
+    if isinstance(value, np.void):
+        return [np.frombuffer(value.data, np.uint8).ctypes.data]
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise ValueError("a group's arrays must be contiguous")
+        return [value.ctypes.data, *value.shape]
+    if isinstance(value, float):
+        return list(struct.unpack("q", struct.pack("d", value)))
+    return [int(value)]
+
+
+def _width(kind: Any) -> int:
+    if isinstance(kind, types.BaseTuple):
+        return sum(map(_width, kind))
+    return 1 + int(kind.ndim) if isinstance(kind, types.Array) else 1
+
+
+class _GroupType(types.Type):  # type: ignore[misc]
+    def __init__(self, name: str, members: tuple[tuple[str, Any], ...]) -> None:
+        self.group, self.members = name, dict(members)
+        super().__init__(f"{name}{members}")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[int]]:
+        """Symbols get a digest of the members, where numba would spell them all out."""
+        return self.group, (zlib.crc32(self.name.encode()),)
+
+
+class _Attributes(AttributeTemplate):  # type: ignore[misc]
+    key = _GroupType
+
+    def generic_resolve(self, group: _GroupType, name: str) -> Any:
+        return group.members.get(name)
+
+
+def _load(context: Any, builder: Any, table: Any, at: int, kind: Any) -> Any:
+    """The value of type `kind` whose words begin at `at`."""
+    if isinstance(kind, types.BaseTuple):
+        starts = np.cumsum([at, *map(_width, kind)]).tolist()
+        parts = [_load(context, builder, table, *each) for each in zip(starts, kind, strict=False)]
+        return context.make_tuple(builder, kind, parts)
+    words = [builder.load(cgutils.gep(builder, table, at + i)) for i in range(_width(kind))]
+    for word in words:
+        # The table never changes, so loops need not read it again after each store.
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if isinstance(kind, types.Array):
+        array, shape = context.make_array(kind)(context, builder), words[1:]
+        strides = [words[0].type(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+        for length in reversed(shape[1:]):
+            strides.insert(0, builder.mul(strides[0], length))
+        data = builder.inttoptr(words[0], array.data.type)
+        return populate_array(array, data, shape, strides, strides[-1], None)._getvalue()
+    if isinstance(kind, types.Record | _GroupType):
+        return builder.inttoptr(words[0], context.get_value_type(kind))
+    if isinstance(kind, types.Float):
+        return builder.bitcast(words[0], context.get_value_type(kind))
+    return context.cast(builder, words[0], types.int64, kind)
+
+
+def _get_member(context: Any, builder: Any, group: _GroupType, pointer: Any, name: str) -> Any:
+    before = list(group.members.values())[: list(group.members).index(name)]
+    table = builder.bitcast(pointer, cgutils.intp_t.as_pointer())
+    return _load(context, builder, table, sum(map(_width, before)), group.members[name])
+
+
+def _from_python(_: _GroupType, group: Any, unboxer: Any) -> Any:
+    api = unboxer.pyapi
+    address = api.object_getattr_string(group, "_address")
+    pointer = api.long_as_voidptr(address)
+    api.decref(address)
+    return NativeValue(pointer, is_error=api.c_api_error())
+
+
+register_model(_GroupType)(models.OpaqueModel)
+infer_getattr(_Attributes)
+lower_getattr_generic(_GroupType)(_get_member)
+unbox(_GroupType)(_from_python)

@@ -1,0 +1,3 @@
+from l1rg.cli import main
+
+main()

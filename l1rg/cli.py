@@ -1,0 +1,62 @@
+"""The command line. Each module of `l1rg.commands` is a command, loaded only when it is used."""
+
+import os
+import pkgutil
+import signal
+import sys
+from importlib import import_module
+
+import click
+
+from firmware_bridge.errors import Error
+from l1rg import commands
+from l1rg.terminal import complain, print_json
+
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [module.name for module in pkgutil.iter_modules(commands.__path__)]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="l1rg")
+def cli() -> None:
+    """Keep a machine inside its limits although its model is wrong. Start with `l1rg demo`.
+
+    SPEC is a spec file, a design file, or the name of a bundled example.
+
+    Exit status: 0 success; 1 a limit broke, no design exists, or the link failed; 2 bad input.
+    """
+
+
+def run(arguments: list[str]) -> int:
+    """The exit status. Every error that a user can cause ends here, as one message."""
+    try:
+        return int(cli(arguments, "l1rg", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        message, status = error.format_message(), error.exit_code
+    except Error as error:
+        message, status = str(error), error.exit_status
+        complain(message)
+    except (click.Abort, KeyboardInterrupt):
+        message, status = "interrupted", _INTERRUPTED
+        complain(message)
+    if "--json" in arguments:
+        print_json({"error": message} | ({"certified": False} if "design" in arguments[:1] else {}))
+    return status
+
+
+def main() -> None:
+    # The matrices are small: more threads only fight the flight loop for its core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import click
+
+from firmware_bridge.errors import InputError
+from l1rg import options
+from l1rg.bundled import locate
+from l1rg.certificate_text import certificate_json, print_certificate
+from l1rg.sources import file_stem, is_design_file, spec_from
+from l1rg.terminal import out, print_json, working
+
+
+@click.command("design")
+@options.spec
+@click.option("-o", "--output", type=options.FILE, help="The design file to write [NAME.l1rg].")
+@options.as_json
+def command(source: str, output: Path | None, as_json: bool) -> int:
+    """Prove the limits, print the certificate and write the design file."""
+    from offline_design.designer import sampled_design
+
+    with working("Reading the spec") as show:
+        design = sampled_design(spec_from(source), show)
+    output = output or Path(f"{file_stem(design.spec)}.l1rg")
+    if output.resolve() == locate(source).resolve() and not is_design_file(source):
+        raise InputError(f"{output} is the spec itself. Give -o another name.")
+    design.save(output)
+    if as_json:
+        print_json(certificate_json(design) | {"file": str(output)})
+    else:
+        print_certificate(design)
+        out.print(f"{'design file':<15} {output}")
+    return 0

@@ -1,0 +1,36 @@
+from pathlib import Path
+
+import click
+
+from hil.emulator import Setup
+from l1rg import options
+from l1rg.bench_flight import fly_on_bench
+from l1rg.bench_options import bench_options
+from l1rg.run_files import check_destination, write_files
+from l1rg.sources import design_from
+from l1rg.verdict_text import conclude
+
+
+@click.command("hil")
+@options.spec
+@bench_options
+@options.live_reference
+@click.option("--record", type=options.FILE, help="Write a flight record.")
+@options.csv
+@options.report
+@options.no_report
+@options.as_json
+def command(
+    source: str,
+    setup: Setup,
+    reference: str | None,
+    record: Path | None,
+    csv: Path | None,
+    report: Path | None,
+    no_report: bool,
+    as_json: bool,
+) -> int:
+    """Fly the scenario over a serial line, against the emulator in a second process."""
+    check_destination(csv)
+    run, notes = fly_on_bench(design_from(source), setup, reference, record)
+    return conclude(run.verdict, as_json, **notes, **write_files(run, csv, report, no_report))

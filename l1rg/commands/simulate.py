@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import click
+
+from hil.simulator import simulate
+from hil.truth import scenario_ticks
+from l1rg import options
+from l1rg.run_files import check_destination, write_files
+from l1rg.sources import design_from
+from l1rg.terminal import working
+from l1rg.verdict_text import conclude
+from runtime.reference_csv import read_reference
+
+
+@click.command("simulate")
+@options.spec
+@click.option("--reference", metavar="CSV", help="References to fly instead of the scenario's.")
+@options.seed
+@options.csv
+@options.report
+@options.no_report
+@options.as_json
+def command(
+    source: str,
+    reference: str | None,
+    seed: int,
+    csv: Path | None,
+    report: Path | None,
+    no_report: bool,
+    as_json: bool,
+) -> int:
+    """Fly the scenario as fast as it computes."""
+    check_destination(csv)
+    design = design_from(source)
+    schedule = None if reference is None else read_reference(reference, design.spec.outputs)
+    total = scenario_ticks(design.spec)
+    with working("Compiling (the first time only)") as show:
+        run = simulate(design, schedule, seed, lambda ticks: show(f"Tick {ticks} of {total}"))
+    return conclude(run.verdict, as_json, **write_files(run, csv, report, no_report))

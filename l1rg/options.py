@@ -1,0 +1,37 @@
+"""Options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+class Number(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail("it is not a number.", param, ctx)
+        return number
+
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+spec = click.argument("source", metavar="SPEC")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed = click.option(
+    "--seed", type=click.IntRange(0, 2**62), default=0, help="For everything drawn at random."
+)
+csv = click.option("--csv", type=FILE, help="Write the plant's true values, a row for each tick.")
+report = click.option("--report", type=FOLDER, help="Folder for the report [l1rg-out/NAME].")
+no_report = click.option("--no-report", is_flag=True, help="Draw nothing.")
+live_reference = click.option(
+    "--reference",
+    metavar="SOURCE",
+    help="A CSV file, `-` for lines on standard input, or udp:[ADDRESS:]PORT.",
+)

@@ -1,0 +1,75 @@
+"""Talking to the user: results on standard output, progress and errors on standard error."""
+
+import json
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+# Names come from the user's files, so nothing printed is read as markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+_err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+_LOG_EVERY = 2.0  # seconds between lines of progress where there is no terminal to redraw
+_ANY_WIDTH = 10_000
+
+
+def say(message: str) -> None:
+    """A closed pipe or a lost terminal must not end a flight."""
+    with suppress(OSError, SystemExit):
+        _err.print(message)
+
+
+def complain(message: str) -> None:
+    _err.print(Text.assemble(("error: ", "bold red"), message))
+
+
+@contextmanager
+def working(first: str) -> Iterator[Callable[[str], None]]:
+    """A status line, and a function that changes it."""
+    if _err.is_terminal:
+        spinner = Spinner("dots", Text(first))
+        with Live(spinner, console=_err, transient=True, refresh_per_second=8):
+            yield lambda text: spinner.update(text=Text(text, no_wrap=True))
+        return
+    logged_at = time.monotonic()
+
+    def log(text: str) -> None:
+        nonlocal logged_at
+        if time.monotonic() - logged_at > _LOG_EVERY:
+            logged_at = time.monotonic()
+            say(text)
+
+    yield log
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str | float]]) -> None:
+    """The first column is names. No cell is ever cut short to fit the terminal."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(title, justify="right" if index else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, str) else f"{cell:.4g}" for cell in row))
+    Console(markup=False, highlight=False, emoji=False, width=_ANY_WIDTH).print(table, "")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN and no infinity; they become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(result: dict[str, Any]) -> None:
+    print(json.dumps(_plain(result)), flush=True)

@@ -1,0 +1,65 @@
+"""The verdict on a run, for people and for programs."""
+
+from dataclasses import asdict
+from typing import Any
+
+from l1rg.terminal import out, print_json, print_table
+from runtime.verdict import Verdict
+
+_ALARMS = {
+    "tube": "{} left its tube",
+    "estimate": "the estimate for {} went beyond what the declared bounds allow",
+}
+
+
+def verdict_json(verdict: Verdict) -> dict[str, Any]:
+    return {
+        "limits_held": verdict.limits_held,
+        "peak": verdict.peak,
+        "margin": {limit.name: limit.margin for limit in verdict.limits},
+        "ticks": verdict.ticks,
+        "missed": verdict.missed,
+        "clipped": verdict.clipped,
+        "covered": not verdict.uncovered,
+        "alarms": [asdict(alarm) for alarm in verdict.alarms],
+    }
+
+
+def print_verdict(verdict: Verdict) -> None:
+    rows: list[list[str | float]] = [
+        [
+            limit.name,
+            f"[{limit.low:.4g}, {limit.high:.4g}]",
+            verdict.peak[limit.name],
+            limit.margin,
+            "held" if limit.held else "BROKEN",
+        ]
+        for limit in verdict.limits
+    ]
+    print_table(["limit", "range", "peak", "margin", ""], rows)
+    headline = "All limits held" if verdict.limits_held else "A LIMIT BROKE"
+    out.print(
+        f"{headline}: {verdict.ticks} ticks, {verdict.missed} missed.",
+        style="bold green" if verdict.limits_held else "bold red",
+    )
+    if verdict.clipped:
+        out.print("The board clipped an input, which counts as a broken limit.")
+    for alarm in verdict.alarms:
+        what = _ALARMS[alarm.kind].format(alarm.quantity)
+        out.print(f"Monitor: at {alarm.time:.6g} s {what}.", style="yellow")
+    if verdict.uncovered:
+        out.print(f"Outside the proof: {'; '.join(verdict.uncovered)}.")
+    if verdict.counts:
+        out.print(f"Also: {', '.join(f'{n} {what}' for what, n in verdict.counts.items())}.")
+
+
+def conclude(verdict: Verdict, as_json: bool, **more: Any) -> int:
+    """Print the verdict, with the files or the error in `more`. Returns the exit status."""
+    given = {key: value for key, value in more.items() if value}
+    if as_json:
+        print_json(verdict_json(verdict) | {key: str(value) for key, value in given.items()})
+    else:
+        print_verdict(verdict)
+        for key, value in given.items():
+            out.print(f"{key.capitalize()}: {value}")
+    return 0 if verdict.limits_held and "error" not in given else 1
