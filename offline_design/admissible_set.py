@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_bridge.errors import DesignError
+from offline_design.fewer_rows import fewer_rows
 from offline_design.polytope import Polytope, Track
 from offline_design.prediction import Prediction, Watch
 from runtime.arrays import Array, frozen
@@ -116,4 +117,8 @@ def tabulate(prediction: Prediction, bundles: list[Bundle], polytope: Polytope) 
 
 def admissible_set(prediction: Prediction, watches: list[Watch]) -> AdmissibleSet:
     bundles = bundles_of(prediction, watches)
-    return tabulate(prediction, bundles, close(prediction, bundles))
+    table = tabulate(prediction, bundles, close(prediction, bundles))
+    max_rows = prediction.spec.max_rows
+    if max_rows is None or len(table.G) <= max_rows:
+        return table
+    return fewer_rows(prediction, watches, table, max_rows)

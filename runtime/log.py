@@ -60,6 +60,9 @@ class Rows(NamedTuple):
     entries: NDArray[Any]
     values: Array  # the vectors of `Trace`, side by side
 
+    def select(self, which: NDArray[np.intp]) -> "Rows":
+        return Rows(self.entries[which], self.values[which])
+
     def trace(self, spec: Spec) -> Trace:
         return Trace(self.entries, *np.split(self.values, np.cumsum(_widths(spec))[:-1], axis=1))
 
@@ -128,6 +131,6 @@ def take_rows(log: Log) -> Rows:
     """The rows written since the last call."""
     written = int(log.cursor.written)
     slots = np.arange(log.cursor.taken, written) % len(log.rows.entries)
-    rows = Rows(log.rows.entries[slots], log.rows.values[slots])
+    rows = log.rows.select(slots)
     log.cursor.taken = written
     return rows

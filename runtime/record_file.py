@@ -34,6 +34,15 @@ class Record:
     dropped: int  # rows that the recorder could not keep
     unread: int  # bytes after the last whole chunk
 
+    @property
+    def losses(self) -> list[str]:
+        """What a reader should be told is missing."""
+        losses = {
+            f"The recorder dropped {self.dropped} ticks.": self.dropped,
+            f"The record's last {self.unread} bytes are cut off or damaged.": self.unread,
+        }
+        return [loss for loss, count in losses.items() if count]
+
 
 def pack_header(design: Design) -> bytes:
     carried = design.to_bytes()
