@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+CONTROLLERS = ("l1rg", "rg", "rrg")
+
 
 class Number(click.FloatRange):
     """click's own range lets NaN through."""
@@ -26,6 +28,12 @@ spec = click.argument("source", metavar="SPEC")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**62), default=0, help="For everything drawn at random."
+)
+controller = click.option(
+    "--controller",
+    type=click.Choice(CONTROLLERS),
+    default="l1rg",
+    help="l1rg, or a rival without adaptation: the plain governor rg, or the robust one rrg.",
 )
 csv = click.option("--csv", type=FILE, help="Write the plant's true values, a row for each tick.")
 report = click.option("--report", type=FOLDER, help="Folder for the report [l1rg-out/NAME].")

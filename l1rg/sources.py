@@ -23,14 +23,20 @@ def spec_from(name: str) -> Spec:
     return load_design(name).spec if is_design_file(name) else load_spec(name)
 
 
-def design_from(name: str) -> Design:
-    """A design file as it is; a spec is designed first."""
-    if is_design_file(name):
-        return load_design(name)
-    with working("Reading the spec") as show:
-        spec = load_spec(name)
-        from offline_design.designer import sampled_design
+def design_from(source: str, controller: str = "l1rg", keep_delay: bool = False) -> Design:
+    """A design file as it is; a spec is designed first.
 
+    A rival is designed from the spec in either. It has no delay, unless `keep_delay`.
+    """
+    if controller == "l1rg" and is_design_file(source):
+        return load_design(source)
+    with working("Reading the spec") as show:
+        spec = spec_from(source)
+        from offline_design.designer import sampled_design
+        from offline_design.rivals import rival_design
+
+        if controller == "rg" or controller == "rrg":
+            return rival_design(spec, controller, keep_delay, show)
         return sampled_design(spec, show)
 
 

@@ -14,6 +14,7 @@ from runtime.reference_csv import read_reference
 
 @click.command("simulate")
 @options.spec
+@options.controller
 @click.option("--reference", metavar="CSV", help="References to fly instead of the scenario's.")
 @options.seed
 @options.csv
@@ -22,6 +23,7 @@ from runtime.reference_csv import read_reference
 @options.as_json
 def command(
     source: str,
+    controller: str,
     reference: str | None,
     seed: int,
     csv: Path | None,
@@ -31,7 +33,7 @@ def command(
 ) -> int:
     """Fly the scenario as fast as it computes."""
     check_destination(csv)
-    design = design_from(source)
+    design = design_from(source, controller)
     schedule = None if reference is None else read_reference(reference, design.spec.outputs)
     total = scenario_ticks(design.spec)
     with working("Compiling (the first time only)") as show:
