@@ -4,6 +4,7 @@ import csv
 import io
 import os
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from hil.truth import Truth
 from runtime.arrays import Array
 from runtime.atomic_file import atomic_file
 from runtime.design import Design
-from runtime.log import Trace
+from runtime.log import Entry, Trace
 from runtime.references import References
 from runtime.verdict import Tally, Verdict
 
@@ -35,6 +36,8 @@ class Run:
     sigma: Array = field(repr=False)  # its estimate
     ua: Array = field(repr=False)  # the adaptive input
     verdict: Verdict
+    # The log's scalars (`Entry`), a row for each sample that the controller saw.
+    entries: NDArray[Any] = field(repr=False, default_factory=lambda: Entry.array(0))
 
     @property
     def limits_held(self) -> bool:
@@ -88,6 +91,7 @@ def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> 
         sigma=placed(trace.sigma),
         ua=placed(trace.ua),
         verdict=tally.verdict(),
+        entries=trace.entries,
     )
 
 

@@ -1,28 +1,50 @@
 """The files that a finished run leaves: its CSV and its report."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
 from hil.run import Run, write_csv
 from l1rg.sources import file_stem
 from l1rg.terminal import say, working
+from runtime.spec import Spec
+
+REPORTS = Path("l1rg-out")
+
+
+def draw_into(folder: Path, write: Callable[[Path], Path]) -> Path:
+    """Make the folder, and have `write` draw a report there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write the report to {folder}: {error.strerror}.") from error
+    with working("Drawing the report"):
+        return write(folder)
+
+
+def _draw_anywhere(spec: Spec, folder: Path | None, write: Callable[[Path], Path]) -> Path | None:
+    """A folder that the user did not ask for is not worth failing over."""
+    try:
+        return draw_into(folder or REPORTS / file_stem(spec), write)
+    except InputError as error:
+        if folder is not None:
+            raise
+        say(f"Note: {error}")
+        return None
 
 
 def draw(run: Run, folder: Path | None) -> Path | None:
-    """A folder that the user did not ask for is not worth failing over."""
-    target = folder or Path("l1rg-out", file_stem(run.design.spec))
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        message = f"cannot write the report to {target}: {error.strerror}."
-        if folder is not None:
-            raise InputError(message) from error
-        say(f"Note: {message}")
-        return None
-    with working("Drawing the report"):
-        from hil.report import write_report
+    from hil.report import write_report
 
-        return write_report(run, target)
+    return _draw_anywhere(run.design.spec, folder, partial(write_report, run))
+
+
+def draw_comparison(runs: dict[str, Run], folder: Path | None) -> Path | None:
+    from hil.report import write_comparison
+
+    spec = next(iter(runs.values())).design.spec
+    return _draw_anywhere(spec, folder, partial(write_comparison, runs))
 
 
 def check_destination(path: Path | None) -> None:

@@ -1,0 +1,46 @@
+"""Reports: one self-contained HTML page, with each of its pictures also as a PNG file.
+
+Each function draws into a folder that exists, and returns the page.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hil.report.comparison import comparison_pictures
+from hil.report.histories import histories
+from hil.report.link import link_picture
+from hil.report.page import write_page
+from hil.report.picture import Picture
+from hil.report.set_slice import admissible_set
+from hil.report.signals import Signals, signals_of_run
+from hil.run import Run
+
+
+def write_report(run: Run, folder: Path) -> Path:
+    return write_signals(signals_of_run(run), folder)
+
+
+@np.errstate(all="ignore")  # a plant that blew up is drawn like any other
+def write_signals(signals: Signals, folder: Path, notes: Sequence[str] = ()) -> Path:
+    """`notes` are sentences to stand beside the verdict."""
+    pictures = [*histories(signals), admissible_set(signals), link_picture(signals)]
+    if len(signals.x) == 0:
+        pictures = [
+            Picture(each.stem, each.title, "", []) if each.stem != "admissible_set" else each
+            for each in pictures
+        ]
+    name = signals.design.spec.name
+    return write_page(folder / "report.html", name, pictures, run=signals, notes=notes)
+
+
+@np.errstate(all="ignore")
+def write_comparison(runs: dict[str, Run], folder: Path) -> Path:
+    """`runs` are of one scenario, by controller. The first is drawn on top."""
+    signals = {name: signals_of_run(run) for name, run in runs.items()}
+    tracking, limits, _, sets = pictures = comparison_pictures(signals)
+    panels = [*tracking.panels[:2], sets.panels[0], *limits.panels[:3]]
+    overview = Picture("compare_overview", "Tracking and limits", "", panels)
+    name = next(iter(runs.values())).design.spec.name
+    return write_page(folder / "compare.html", name, pictures, overview, runs=signals)

@@ -1,0 +1,208 @@
+"""Panels to pixels, with matplotlib.
+
+Each panel is an image of its own, so that a page can put them in as many columns as fit. One
+figure with a fixed layout draws them all: making axes and laying them out is what takes the time.
+"""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon, Rectangle
+from PIL import Image
+
+from hil.report.picture import GREY, INK, RED, Bounds, Curve, Mark, Panel, Picture, Style
+from hil.report.view import view_of
+
+_DPI, _WIDTH, _HEIGHT = 180, 4.8, 2.4  # inches
+_TITLE = 0.26  # inches at the top of a panel; a page cuts them off, and sets the title as text
+_KEY_ROW = 0.2
+_DASHES = (0, (4, 2.5))
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "text.color": INK,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 7),
+    "grid.color": "#e6e9ed",
+    "grid.linewidth": 0.6,
+    "xtick.color": "#4c5764",
+    "ytick.color": "#4c5764",
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+}
+
+
+def _legible(text: str, length: int) -> str:
+    """Cut to length, with an escape for each character that the font lacks."""
+    font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    text = "".join(
+        c if c.isprintable() and font.get_char_index(ord(c)) else ascii(c)[1:-1] for c in text
+    )
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def _line(style: Style, x: Any = (), y: Any = ()) -> Line2D:
+    line = Line2D(x, y, color=style.colour, linewidth=style.width, solid_capstyle="butt")
+    if style.shape == "dashes":
+        line.set_linestyle(_DASHES)
+    elif style.shape == "dots":
+        line.set(linestyle="none", marker="o", markersize=4)
+    return line
+
+
+def _pixels(canvas: FigureCanvasAgg) -> Image.Image:
+    agg: Any = canvas
+    agg.draw()
+    return Image.fromarray(np.asarray(agg.buffer_rgba())).convert("RGB")
+
+
+class Canvas:
+    def __init__(self) -> None:
+        self._figure = figure = Figure((_WIDTH, _HEIGHT), _DPI)
+        self._agg = FigureCanvasAgg(figure)
+        self._axes = axes = figure.add_axes((0.135, 0.165, 0.84, 0.705))
+        axes.set_autoscale_on(False)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]))
+        axes.xaxis.set_label_coords(0.5, -0.135)
+        axes.yaxis.set_label_coords(-0.115, 0.5)
+        self._title = figure.text(0.135, 0.925, "", weight="bold", size=9.5)
+        self._note = figure.text(0.975, 0.925, "", ha="right", size=8)
+
+    def panel(self, panel: Panel, picture: Picture) -> Image.Image:
+        axes, view = self._axes, view_of(panel, picture.span)
+        axes.set(xlim=view.x, ylim=view.y)
+        across, up = panel.axes or ("time (s)", "")
+        axes.set_xlabel(_legible(across, 50))
+        axes.set_ylabel(_legible(up, 22))
+        if panel.levels:
+            axes.set_yticks(range(len(panel.levels)), panel.levels)
+        else:
+            axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_formatter(ticker.FuncFormatter(_number))
+        self._title.set_text(_legible(panel.title, 46 - min(len(panel.note) * 3 // 4, 30)))
+        self._note.set(text=_legible(panel.note, 48), color=RED if panel.alert else "#4c5764")
+
+        for bounds in panel.bounds:
+            self._bounds(bounds, view.y)
+        for mark in () if panel.axes else picture.marks:
+            self._mark(mark)
+        for curve in panel.curves:
+            self._curve(curve, view.y)
+        if view.cut:
+            axes.text(0.01, 0.5, "leaves the scale", transform=axes.transAxes, color=RED, size=8)
+        image = _pixels(self._agg)
+        for artist in [*axes.lines, *axes.patches, *axes.collections, *axes.texts]:
+            artist.remove()
+        return image
+
+    def _curve(self, curve: Curve, view: tuple[float, float]) -> None:
+        style, height = curve.style, view[1] - view[0]
+        y = curve.y.clip(view[0] - height, view[1] + height)
+        if style.shape == "area":
+            colours = {"facecolor": to_rgba(style.colour, 0.18), "edgecolor": style.colour}
+            self._axes.add_artist(Polygon(np.column_stack([curve.x, y]), **colours))
+            return
+        self._axes.add_artist(_line(style, curve.x, y))
+        # A lone sample between two gaps has no length, so a line would not show it.
+        known = np.pad(~np.isnan(y), (1, 2))
+        alone = known[1:-2] & ~known[:-3] & ~known[3:]
+        if alone.any() and style.shape != "dots":
+            dots = _line(style._replace(shape="dots"), curve.x[alone], y[alone])
+            dots.set_markersize(style.width)
+            self._axes.add_artist(dots)
+
+    def _bounds(self, bounds: Bounds, view: tuple[float, float]) -> None:
+        across = self._axes.get_yaxis_transform()
+        for level, edge in zip((bounds.low, bounds.high), view, strict=True):
+            if view[0] < level < view[1]:
+                line = _line(bounds.style, [0, 1], [level, level])
+                line.set_transform(across)
+                self._axes.add_artist(line)
+                if bounds.shaded:
+                    wash = {"facecolor": "#fbebe8", "transform": across, "zorder": 0}
+                    self._axes.add_artist(Rectangle((0, level), 1, edge - level, **wash))
+
+    def _mark(self, mark: Mark) -> None:
+        low, high = mark.heights
+        boxes = [[(a, low), (b, low), (b, high), (a, high)] for a, b in mark.spans]
+        # The outline keeps a single tick visible.
+        marks = PolyCollection(boxes, color=mark.style.colour, linewidth=0.5, zorder=1)
+        marks.set_transform(self._axes.get_xaxis_transform())
+        self._axes.add_collection(marks, autolim=False)
+
+    def sheet(self, title: str, key: Sequence[Style], panels: list[Image.Image]) -> Image.Image:
+        """The panels under a title and a key, filling one column after another."""
+        columns = 1 if len(panels) <= 3 else 2 if len(panels) <= 12 else 4
+        rows, (width, height) = -(-len(panels) // columns), panels[0].size
+        head = _heading(title, key, columns)
+        sheet = Image.new("RGB", (head.width, head.height + rows * height), "white")
+        sheet.paste(head)
+        for index, panel in enumerate(panels):
+            sheet.paste(panel, (index // rows * width, head.height + index % rows * height))
+        return sheet
+
+
+def _number(value: float, _: object) -> str:
+    return f"{value:.5g}".replace("-", "\N{MINUS SIGN}")
+
+
+def _heading(title: str, key: Sequence[Style], columns: int) -> Image.Image:
+    across = max(1, min(len(key), 60 * columns // max((len(s.label) + 6 for s in key), default=1)))
+    height = 0.42 + _KEY_ROW * -(-len(key) // across)
+    figure = Figure((_WIDTH * columns, height), _DPI)
+    left = 0.135 / columns
+    figure.text(left, 1 - 0.26 / height, _legible(title, 42 * columns), weight="bold", size=11)
+    if key:
+        figure.legend(
+            [Patch(color=s.colour, alpha=0.6) if s.shape == "area" else _line(s) for s in key],
+            [_legible(style.label, 40) for style in key],
+            loc=(left, 0.04 / height),
+            ncols=across,
+            frameon=False,
+            fontsize=8,
+            borderpad=0,
+            columnspacing=1.4,
+        )
+    return _pixels(FigureCanvasAgg(figure))
+
+
+def untitled(panel: Image.Image) -> Image.Image:
+    return panel.crop((0, round(_TITLE * _DPI), *panel.size))
+
+
+def png(image: Image.Image) -> bytes:
+    """With a palette: a third of the size, and quicker to pack."""
+    small = image.quantize(method=Image.Quantize.FASTOCTREE)
+    # The palette holds averages, which would leave the paper slightly grey.
+    colours = np.reshape(small.getpalette() or [], (-1, 3))
+    colours[(colours >= 250).all(axis=1)] = 255
+    small.putpalette(colours.ravel().tolist())
+    file = io.BytesIO()
+    small.save(file, "png", compress_level=4)
+    return file.getvalue()
+
+
+@contextmanager
+def new_canvas() -> Iterator[Canvas]:
+    """The user's own matplotlib settings have no say in it, and are put back afterwards."""
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)
+        yield Canvas()

@@ -1,0 +1,179 @@
+"""The plots against time: tracking, limits, uncertainty, adaptive inputs and the tube."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hil.report.link import marks
+from hil.report.picture import BLUE, GREY, INK, ORANGE, RED, Bounds, Curve, Panel, Picture, Style
+from hil.report.signals import Signals
+from runtime.arrays import Array
+from runtime.verdict import LimitResult
+
+MAX_LIMIT_PANELS = 64
+_VIEW = 3.0  # a panel shows up to this many times what a sound run can reach
+
+REFERENCE = Style("reference r", INK, "dashes", 1.0)
+COMMAND = Style("governed command v", ORANGE, width=1.8)
+LIMIT = Style("limit", RED, width=1.0)
+_TIGHTENED = Style("left to the governor", GREY, "dashes", 0.7)
+
+
+def peak_of(curve: Curve) -> float:
+    return float(np.fmax.reduce(np.abs(curve.y), initial=0.0))
+
+
+def used(limit: LimitResult) -> float:
+    """The largest share of the way from the operating point to a side. Infinite after a blow-up."""
+    shares = np.array([limit.highest / limit.high, limit.lowest / limit.low])
+    return float(np.nan_to_num(shares.max(), nan=np.inf, posinf=np.inf)) + 0.0
+
+
+def _reach(size: float) -> float:
+    return _VIEW * size if 0 < size < Panel.reach else Panel.reach
+
+
+def _size(signals: Signals, weights: Array) -> float:
+    """How large weights . (x, u) can get in a run that the proof covers."""
+    (columns,) = np.nonzero(weights)
+    return float(np.abs(weights[columns]) @ signals.design.tables.envelope[columns])
+
+
+def tracking_error(signals: Signals, j: int) -> float:
+    """The root mean square of r - y, over the ticks where both are known."""
+    error = signals.r[:, j] - signals.combination(signals.design.spec.C[j])
+    known = error[~np.isnan(error)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
+
+
+def tracking_panel(signals: Signals, j: int, style: Style) -> Panel:
+    """Its curves are v, r and y."""
+    spec, curve = signals.design.spec, signals.time.curve
+    curves = [
+        curve(COMMAND, signals.v[:, j]),
+        curve(REFERENCE, signals.r[:, j]),
+        curve(style, signals.combination(spec.C[j])),
+    ]
+    error = tracking_error(signals, j)
+    note = f"RMS of r - y: {error:.3g}" if np.isfinite(error) else ""
+    size = max(_size(signals, spec.C[j]), spec.commands.reach[j])
+    return Panel(spec.outputs[j], curves, note, reach=_reach(size))
+
+
+def limit_panel(signals: Signals, index: int, style: Style) -> Panel:
+    """Its first bounds are the limit's own."""
+    limit, result = signals.design.spec.limits[index], signals.verdict.limits[index]
+    bounds = [Bounds(LIMIT, limit.low, limit.high)]
+    for held in signals.design.certificate.limits[index : index + 1]:
+        bounds.append(Bounds(_TIGHTENED, held.low, held.high, shaded=False))
+    note = f"margin {result.margin:.3g}"
+    if not result.held:
+        note = f"BROKEN by {-result.margin:.3g}" if np.isfinite(result.margin) else "BROKEN"
+    sides = [side for side in (-limit.low, limit.high) if np.isfinite(side)]
+    size = max(sides) if len(sides) == 2 else max([*sides, _size(signals, limit.weights)])
+    curves = [signals.time.curve(style, signals.combination(limit.weights))]
+    return Panel(limit.name, curves, note, not result.held, tuple(bounds), _reach(size))
+
+
+def limits_to_draw(*runs: Signals) -> tuple[list[int], str]:
+    """In the spec's order, and a sentence for the caption where that is not all of them."""
+    shares = np.max([[used(limit) for limit in run.verdict.limits] for run in runs], axis=0)
+    chosen = sorted(np.argsort(-shares, kind="stable")[:MAX_LIMIT_PANELS].tolist())
+    if len(chosen) == len(shares):
+        return chosen, ""
+    return chosen, f" These are the {len(chosen)} of {len(shares)} that came nearest."
+
+
+def _tracking(signals: Signals) -> Picture:
+    style = Style("measured output y" if signals.measured else "output y", BLUE)
+    panels = [tracking_panel(signals, j, style) for j in range(signals.r.shape[1])]
+    caption = "The governor moves v toward r as fast as the limits allow, and the output follows v."
+    return Picture("tracking", "Tracking", caption, panels)
+
+
+def _limits(signals: Signals) -> Picture:
+    style = Style("sample" if signals.measured else "true value", BLUE)
+    chosen, remark = limits_to_draw(signals)
+    caption = (
+        "The governor plans inside the dashed lines. The room from there to the limit is kept "
+        f"for what the model gets wrong.{remark}"
+    )
+    panels = [limit_panel(signals, index, style) for index in chosen]
+    return Picture("limits", "Limits", caption if panels else "The spec sets no limits.", panels)
+
+
+def _within(name: str, curve: Curve, label: str, bound: float) -> Panel:
+    peak = peak_of(curve)
+    if not np.isfinite(bound):
+        return Panel(name, [curve], f"peak {peak:.3g}, no bound")
+    note = f"peak {peak:.3g}, {'BEYOND' if peak > bound else 'bound'} {bound:.3g}"
+    bounds = (Bounds(Style(label, RED, "dashes", 1.0), -bound, bound),)
+    return Panel(name, [curve], note, peak > bound, bounds, _reach(bound))
+
+
+def _uncertainty(signals: Signals) -> Picture:
+    design, curve, panels = signals.design, signals.time.curve, []
+    adapts = design.controller == "l1rg"
+    for j, name in enumerate(design.spec.inputs):
+        bound = float(design.spec.uncertainty.bound[j])
+        panel = Panel(
+            name,
+            [],
+            bounds=(
+                Bounds(Style("declared bound on f", RED, "dashes", 1.0), -bound, bound, False),
+            ),
+        )
+        if signals.f is not None:
+            truth = curve(Style("true f", ORANGE, width=2.6), signals.f[:, j])
+            panel = _within(name, truth, "declared bound on f", bound)
+        if adapts:
+            estimate = curve(
+                Style("estimate \N{GREEK SMALL LETTER SIGMA}", BLUE, width=0.9), signals.sigma[:, j]
+            )
+            size = max(bound, design.certificate.estimate_bound[j])
+            panel = replace(panel, curves=[*panel.curves, estimate], reach=_reach(size))
+        # Noise may carry the estimate past the bound on f, so beyond it is no forbidden ground.
+        panels.append(replace(panel, bounds=tuple(b._replace(shaded=False) for b in panel.bounds)))
+    caption = "f is what the model gets wrong, in units of each input."
+    if adapts:
+        caption += " The estimate is unfiltered, so it also carries the sensors' noise."
+    if signals.f is None:
+        caption += " The true f is not known here."
+    known = adapts or signals.f is not None
+    return Picture("uncertainty", "Uncertainty", caption, panels if known else [])
+
+
+def _adaptive(signals: Signals) -> Picture:
+    design, style = signals.design, Style("adaptive input ua", BLUE)
+    if design.controller != "l1rg":
+        return Picture("adaptive", "Adaptive inputs", "This controller does not adapt.", [])
+    bounds = design.certificate.adaptive_bound
+    panels = [
+        _within(name, signals.time.curve(style, signals.ua[:, j]), "bound", float(bounds[j]))
+        for j, name in enumerate(design.spec.inputs)
+    ]
+    caption = "The filtered estimate, with its sign turned, is added to the input to cancel f."
+    return Picture("adaptive", "Adaptive inputs", caption, panels)
+
+
+def _tube(signals: Signals) -> Picture:
+    design, style, panels = signals.design, Style("x - xn", BLUE), []
+    if design.controller != "l1rg":
+        return Picture("tube", "Tube", "This controller has no nominal state to stay near.", [])
+    for i, name in enumerate(design.spec.states):
+        bound = design.certificate.tube[name].total
+        bound += float(design.spec.uncertainty.noise[i]) if signals.measured else 0.0
+        error = signals.time.curve(style, signals.x[:, i] - signals.xn[:, i])
+        panels.append(_within(name, error, "tube", bound))
+    caption = "How far each state is from that of the nominal system, which the governor steers."
+    if signals.measured:
+        caption += " These are samples, so the tube is widened by the bound on their noise."
+    return Picture("tube", "Tube", caption, panels)
+
+
+def histories(signals: Signals) -> list[Picture]:
+    found = marks(signals)
+    return [
+        replace(picture(signals), span=signals.time.span, marks=found)
+        for picture in (_tracking, _limits, _uncertainty, _adaptive, _tube)
+    ]

@@ -1,0 +1,102 @@
+"""What the log says of the link: marks for every plot against time, and a picture of its own."""
+
+import numpy as np
+
+from hil.report.picture import BLUE, GREY, INK, ORANGE, PURPLE, RED, Mark, Panel, Picture, Style
+from hil.report.signals import ALARMED, Signals
+from hil.report.timeline import Timeline
+from runtime.arrays import Array
+from runtime.modes import Cause, Mode
+from runtime.tick import BAD_SAMPLE
+
+_FALLBACK = Style("ticks on the fallback", GREY, "area")
+_OUTAGE = Style("mostly on the fallback", "#dfe3e8", "area")
+_ALARM = Style("monitor alarm", PURPLE, "area")
+_BAD_SAMPLE = Style("bad sample", ORANGE, "area")
+_CLIPPED = Style("input clipped", RED, "area")
+_ARMING = Style("armed again", INK, width=0.7)
+_LINE = Style("", BLUE, width=1.0)
+
+
+def _missed(signals: Signals) -> Array:
+    """Ticks on the fallback up to each row of the log, over all armings."""
+    count = signals.entries["missed"]
+    new = np.where(signals.entries["fresh"], count, np.diff(count, prepend=np.uint32(0)))
+    return np.cumsum(new, dtype=np.float64)
+
+
+def _fallback_share(signals: Signals) -> Array:
+    """For each bin. The board only counts, so a gap's misses are spread evenly over it."""
+    time, missed = signals.time, _missed(signals)
+    ticks = np.concatenate([time.edges[:1] - 1, signals.logged, time.ticks[-1:] + 1])
+    # A bench also knows of those that came after the last frame.
+    total = max(signals.verdict.missed, missed.max(initial=0))
+    counts = np.concatenate([[0], missed, [total]])[: len(ticks)]
+    return np.diff(np.interp(time.edges, ticks, counts)) / time.bin_ticks
+
+
+def marks(signals: Signals) -> tuple[Mark, ...]:
+    time, entries, share = signals.time, signals.entries, _fallback_share(signals)
+    armings = signals.logged[1:][entries["fresh"][1:]]
+    found = [
+        Mark(_OUTAGE, time.spans(share > 0.5), (0, 1)),
+        Mark(_FALLBACK, time.spans(share > 0), (0, 0.025)),
+        Mark(_ARMING, np.repeat(time.spans(time.holding(armings))[:, :1], 2, axis=1), (0, 1)),
+    ]
+    for style, rows, heights in (
+        (_BAD_SAMPLE, entries["status"] & BAD_SAMPLE != 0, (0.025, 0.055)),
+        (_ALARM, entries["status"] & ALARMED != 0, (0.97, 1.0)),
+        (_CLIPPED, entries["clipped"], (0.94, 0.97)),
+    ):
+        found.append(Mark(style, time.spans(time.holding(signals.logged[rows])), heights))
+    return tuple(mark for mark in found if len(mark.spans))
+
+
+def _spread(values: Array, unit: str) -> str:
+    known = values[~np.isnan(values)]
+    if len(known) == 0:
+        return ""
+    median, high, most = np.percentile(known, [50, 99, 100])
+    return f"median {median:.3g}, 99% {high:.3g}, most {most:.4g} {unit}"
+
+
+def _causes(signals: Signals) -> str:
+    counts = np.bincount(signals.entries["cause"], minlength=len(Cause))
+    found = [
+        f"{cause.name.lower().replace('_', ' ')} ({counts[cause]:,} ticks)"
+        for cause in Cause
+        if cause and counts[cause]
+    ]
+    return f" Causes of a mode other than running: {', '.join(found)}." if found else ""
+
+
+def link_picture(signals: Signals) -> Picture:
+    """Empty for a simulation, which has no link."""
+    entries, spec = signals.entries, signals.design.spec
+    if not (entries["received_ns"].any() or (signals.measured and len(entries))):
+        return Picture("link", "", "", [])
+    time = Timeline(signals.logged, spec.T)
+    latency = entries["latency_ns"] / 1e3
+    intervals = np.diff(entries["received_ns"], prepend=0) / 1e6
+    intervals[0] = intervals[entries["fresh"]] = np.nan
+    running = np.count_nonzero(entries["mode"] == Mode.RUNNING)
+    panels = [
+        Panel(
+            "mode",
+            [time.curve(_LINE, entries["mode"].astype(np.float64))],
+            f"running at {running:,} of {len(entries):,} samples",
+            levels=tuple(mode.name.lower() for mode in Mode),
+        ),
+        Panel(
+            "missed ticks so far",
+            [time.curve(_LINE, _missed(signals))],
+            f"{signals.verdict.missed:,} of {signals.verdict.ticks:,}",
+        ),
+        Panel("latency", [time.curve(_LINE, latency)], _spread(latency, "µs")),
+        Panel("between frames", [time.curve(_LINE, intervals)], _spread(intervals, "ms")),
+    ]
+    caption = (
+        "Latency runs from reading a frame to writing its command. With the time on the wire it "
+        f"must fit in the delay of {spec.delay * spec.T * 1e6:g} µs.{_causes(signals)}"
+    )
+    return Picture("link", "Modes and timing", caption, panels, signals.time.span, marks(signals))

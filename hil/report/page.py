@@ -1,0 +1,83 @@
+"""Writing a report's files: a PNG for each picture, and last the page that holds them all."""
+
+import base64
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from hil.report.histories import tracking_error, used
+from hil.report.picture import Picture
+from runtime.atomic_file import atomic_file
+
+
+def _number(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return "no number"
+    text = f"{value + 0.0:.{digits}g}".replace("inf", "∞")
+    return text.replace("-", "\N{MINUS SIGN}", text.startswith("-"))
+
+
+def _template(name: str) -> jinja2.Template:
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("hil.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters.update(number=_number, count="{:,}".format, used=used)
+    pages.globals.update(zip=zip, tracking_error=tracking_error)
+    return pages.get_template(name)
+
+
+@contextmanager
+def _quiet_matplotlib() -> Iterator[None]:
+    """Without a writable home it makes do with a temporary cache, which is no news to a user."""
+    logger = logging.getLogger("matplotlib")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _write(path: Path, data: bytes) -> None:
+    with atomic_file(path) as file:
+        file.write(data)
+
+
+def write_page(
+    path: Path, name: str, pictures: list[Picture], overview: Picture | None = None, **facts: Any
+) -> Path:
+    """Fill the template that has `path`'s name. `overview` reuses panels of the `pictures`."""
+    with _quiet_matplotlib():
+        from hil.report.canvas import new_canvas, png, untitled
+
+    images, kept = {}, {}
+    with new_canvas() as canvas:
+        for picture in pictures:
+            file = path.with_name(f"{picture.stem}.png")
+            if not picture.panels:
+                with suppress(OSError):
+                    file.unlink()  # an earlier run's would pass for this one's
+                continue
+            drawn = [canvas.panel(panel, picture) for panel in picture.panels]
+            _write(file, png(canvas.sheet(f"{picture.title}: {name}", picture.key, drawn)))
+            for panel, image in zip(picture.panels, drawn, strict=True):
+                images[panel] = base64.b64encode(png(untitled(image))).decode()
+                if overview and panel in overview.panels:
+                    kept[panel] = image
+        if overview:
+            drawn = [kept[panel] for panel in overview.panels]
+            key = [style for style in overview.key if style.shape not in ("area", "dots")]
+            sheet = canvas.sheet(f"{overview.title}: {name}", key, drawn)
+            _write(path.with_name(f"{overview.stem}.png"), png(sheet))
+    page = _template(path.name).render(name=name, pictures=pictures, images=images, **facts)
+    _write(path, page.encode(errors="backslashreplace"))
+    return path

@@ -1,0 +1,115 @@
+"""Plane slices of the admissible set."""
+
+import numpy as np
+
+from hil.report.histories import COMMAND, REFERENCE
+from hil.report.picture import BLUE, GREEN, GREY, Curve, Panel, Picture, Style
+from hil.report.signals import Signals
+from runtime.arrays import Array
+from runtime.design import Design
+
+_HELD = Style("admissible at steady state", BLUE, "area")
+_AT_ONCE = Style("admissible in one step from zero", GREEN, "area")
+_WISH = REFERENCE._replace(shape="dots")
+_MAX_CUTS = 500
+_CLOSE = 1e-4  # of a row's bound, which is about 1: far less than a pixel
+_PATH_POINTS = 4000
+
+
+def polygon(design: Design, plane: Array, outputs: tuple[int, int]) -> Array:
+    """Corners of {z: low <= G plane z <= high}, within the range of the two outputs' commands."""
+    table, commands = design.tables.admissible, design.spec.commands
+    rows = table.G @ plane
+    normals, bounds = np.vstack([rows, -rows]), np.concatenate([table.high, -table.low])
+    (left, bottom), (right, top) = commands.low[list(outputs)], commands.high[list(outputs)]
+    corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
+    for _ in range(_MAX_CUTS):
+        excess = normals @ corners.T - bounds[:, None]
+        if excess.max(initial=0) <= _CLOSE:
+            break
+        corners = _cut(corners, excess[excess.max(axis=1).argmax()])
+    return corners
+
+
+def _cut(corners: Array, excess: Array) -> Array:
+    """The part of a convex polygon where a linear function, given at its corners, is at most 0."""
+    kept = []
+    for a, b in zip(range(-1, len(corners) - 1), range(len(corners)), strict=True):
+        if (excess[a] > 0) != (excess[b] > 0):
+            share = excess[a] / (excess[a] - excess[b])
+            kept.append(corners[a] + share * (corners[b] - corners[a]))
+        if excess[b] <= 0:
+            kept.append(corners[b])
+    return np.reshape(kept, (-1, 2))
+
+
+def _at_rest(design: Design) -> Array:
+    """(n + p, p): from a command to (xn, v) at its steady state, xn = -(A + B Kx)^-1 B Kv v."""
+    spec = design.spec
+    steady = -np.linalg.solve(spec.A + spec.B @ spec.Kx, spec.B @ spec.Kv)
+    return np.vstack([steady, np.eye(len(spec.outputs))])
+
+
+def _command_alone(design: Design) -> Array:
+    """(n + p, p): from a command to (0, v)."""
+    p, n = design.spec.C.shape
+    return np.eye(n + p, p, -n)
+
+
+def planes(design: Design) -> list[tuple[int, int]]:
+    """The outputs two by two. One that is left over is paired with itself."""
+    p = len(design.spec.outputs)
+    return [(j, min(j + 1, p - 1)) for j in range(0, p, 2)]
+
+
+def set_panel(design: Design, pair: tuple[int, int], style: Style) -> Panel:
+    """Two commands at steady state; or for one output, the steps from each steady state."""
+    (i, j), rest, command = pair, _at_rest(design), _command_alone(design)
+    first, second = (design.spec.outputs[k] for k in pair)
+    if i == j:
+        plane = np.column_stack([rest[:, i] - command[:, i], command[:, i]])
+        title, axes = f"steps of {first}", ("from steady state at v", "to the command v")
+    else:
+        plane = rest[:, [i, j]]
+        title, axes = f"commands for {first} and {second}", (first, second)
+    return Panel(title, [Curve(style, *polygon(design, plane, pair).T)], axes=axes)
+
+
+def _path(style: Style, values: Array, pair: tuple[int, int]) -> Curve:
+    """Only where it moves, so that a step is kept however long the holds are."""
+    points = values[:, list(pair)]
+    points = points[np.isfinite(points).all(axis=1)]
+    points = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
+    rows = np.linspace(0, len(points) - 1, min(len(points), _PATH_POINTS)).round().astype(int)
+    return Curve(style, *points[rows].T)
+
+
+def wishes(signals: Signals, pair: tuple[int, int]) -> Curve:
+    """The references, as the governor takes them: clipped to the range of the commands."""
+    commands, (_, x, y) = signals.design.spec.commands, _path(_WISH, signals.r, pair)
+    i, j = pair
+    return Curve(
+        _WISH, x.clip(commands.low[i], commands.high[i]), y.clip(commands.low[j], commands.high[j])
+    )
+
+
+def admissible_set(signals: Signals) -> Picture:
+    design, panels = signals.design, []
+    p = len(design.spec.outputs)
+    # With two outputs there is room beside their plane.
+    for pair in planes(design) + [(0, 0)] * (p == 2):
+        if pair[0] == pair[1]:
+            panels.append(set_panel(design, pair, Style("admissible steps", GREY, "area")))
+            continue
+        panel = set_panel(design, pair, _HELD)
+        at_once = polygon(design, _command_alone(design)[:, list(pair)], pair)
+        more = [Curve(_AT_ONCE, *at_once.T), _path(COMMAND, signals.v, pair), wishes(signals, pair)]
+        panel.curves.extend(more)
+        panels.append(panel)
+    caption = (
+        "A state and a command are admissible if holding that command keeps the limits for ever. "
+        "These are plane slices of that set, with the commands that are not shown at zero."
+    )
+    if p > 2:
+        caption += " The run's other commands were not zero, so its path may leave a slice."
+    return Picture("admissible_set", "Admissible set", caption, panels)

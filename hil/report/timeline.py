@@ -1,0 +1,40 @@
+"""Thinning a long series to about a bin for each pixel, without losing a peak."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.report.picture import Curve, Style
+from runtime.arrays import Array
+
+BINS = 800
+
+
+class Timeline:
+    """Rows at rising ticks, which may skip, sorted into bins of equal length."""
+
+    def __init__(self, ticks: NDArray[np.int64], T: float) -> None:
+        first, end = (int(ticks[0]), int(ticks[-1]) + 1) if len(ticks) else (0, 1)
+        self.ticks, self.T, self.span = ticks, T, (first * T, end * T)
+        self.bin_ticks = -((first - end) // BINS)
+        self.edges = np.arange(first, end + self.bin_ticks, self.bin_ticks)
+        rows = np.searchsorted(ticks, self.edges)
+        self._filled = np.diff(rows) > 0
+        self._firsts, self._lasts = rows[:-1][self._filled], rows[1:][self._filled] - 1
+
+    def curve(self, style: Style, values: Array) -> Curve:
+        """Each bin's least and greatest value. A bin with nothing known breaks the line."""
+        t, y = np.full((2, len(self._filled), 2), np.nan)
+        least, most = (each.reduceat(values, self._firsts) for each in (np.fmin, np.fmax))
+        falls = values[self._firsts] > values[self._lasts]
+        y[self._filled] = np.where(falls, [most, least], [least, most]).T
+        t[self._filled] = self.ticks[np.column_stack([self._firsts, self._lasts])] * self.T
+        return Curve(style, t.ravel(), y.ravel())
+
+    def holding(self, ticks: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Which bins hold any of these rising ticks."""
+        return np.diff(np.searchsorted(ticks, self.edges)) > 0
+
+    def spans(self, chosen: NDArray[np.bool_]) -> Array:
+        """(count, 2): when each run of chosen bins starts and ends."""
+        changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+        return np.asarray(self.edges[changes].reshape(-1, 2) * self.T, np.float64)

@@ -1,0 +1,45 @@
+"""Choosing the range of a panel's axes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.report.picture import Panel
+from runtime.arrays import Array
+
+_FAR = 10.0  # a bound this many times farther than all else would flatten the curves
+_TINY = 1e-12
+
+
+class View(NamedTuple):
+    x: tuple[float, float]
+    y: tuple[float, float]
+    cut: bool  # some curve goes beyond it
+
+
+def _around(values: Array, margin: float) -> tuple[float, float]:
+    """A range that holds the values and zero, with a margin."""
+    low, high = float(values.min(initial=0)), float(values.max(initial=0))
+    room = margin * (high - low) if high - low > _TINY else 1.0
+    return low - room, high + room
+
+
+def _known(parts: list[Array]) -> Array:
+    values = np.concatenate([[], *parts])
+    return values[~np.isnan(values)]
+
+
+def view_of(panel: Panel, span: tuple[float, float]) -> View:
+    if panel.levels:
+        return View(span, (-0.4, len(panel.levels) - 0.6), False)
+    values = _known([curve.y for curve in panel.curves])
+    shown = values.clip(-panel.reach, panel.reach)
+    sides = np.array([side for bounds in panel.bounds for side in (bounds.low, bounds.high)])
+    sides = sides[np.isfinite(sides)]
+    if len(sides):
+        own = np.abs([panel.bounds[0].low, panel.bounds[0].high]).min()
+        sides = sides[np.abs(sides) <= _FAR * np.abs(shown).max(initial=own)]
+    if panel.axes:
+        span = _around(_known([curve.x for curve in panel.curves]), 0.05)
+    up = _around(np.concatenate([shown, sides]), 0.09)
+    return View(span, up, bool(((values < up[0]) | (values > up[1])).any()))
