@@ -1,39 +1,77 @@
 """The public functions. Each imports what it needs when it is called."""
 
 import os
-from typing import TYPE_CHECKING
+from numbers import Integral
+from typing import TYPE_CHECKING, Literal
 
 from firmware_bridge.errors import InputError
 from l1rg.bundled import examples, locate
 from runtime.design import Design
-from runtime.spec import Spec
+from runtime.spec import Spec, check_scenario_ticks
 
 if TYPE_CHECKING:
     from hil.run import Run
+
+MAX_SEED = 2**62
+
+
+def _check_type(name: str, value: object, kind: type | tuple[type, ...], wanted: str) -> None:
+    if not isinstance(value, kind) or isinstance(value, bool):
+        raise InputError(f"{name} must be {wanted}; got {type(value).__name__}.")
+
+
+def _check_choice(name: str, value: object, *choices: str) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
 def load_spec(path: str | os.PathLike[str]) -> Spec:
     """Read a spec file, or the bundled example of that name."""
     from offline_design.spec_reader import load_spec
 
+    _check_type("path", path, (str, os.PathLike), "a spec file's path or an example's name")
     if not os.path.lexists(locate(path)):
         raise InputError(f"{path}: no such file. The bundled examples are {', '.join(examples())}.")
     return load_spec(locate(path))
 
 
-def design(spec: Spec) -> Design:
-    """Prove the spec's limits and build its tables. Raises `DesignError` where none exist."""
-    from offline_design.designer import sampled_design
+def design(spec: Spec, *, method: Literal["sampled", "paper"] = "sampled") -> Design:
+    """Prove the spec's limits and build its tables. Raises `DesignError` where none exist.
 
-    return sampled_design(spec)
+    Method "paper" gives the paper's bounds; `certificate.certified` says whether they cover the
+    loop that will run.
+    """
+    from offline_design.methods import design_by
+
+    _check_type("spec", spec, Spec, "a Spec, from l1rg.load_spec or l1rg.make_spec")
+    _check_choice("method", method, "sampled", "paper")
+    return design_by(method, spec)
 
 
 def simulate(
-    design: Design, *, reference: str | os.PathLike[str] | None = None, seed: int = 0
+    design: Design,
+    *,
+    controller: Literal["l1rg", "rg", "rrg"] = "l1rg",
+    reference: str | os.PathLike[str] | None = None,
+    seed: int = 0,
 ) -> "Run":
-    """Fly the spec's scenario, or the references in a CSV file. `seed` draws noise and gusts."""
+    """Fly the spec's scenario, or the references in a CSV file. `seed` draws noise and gusts.
+
+    The `controller` "rg" or "rrg" flies that rival instead, designed from the same spec.
+    """
     from hil.simulator import simulate
     from runtime.reference_csv import read_reference
 
+    _check_type("design", design, Design, "a Design, from l1rg.design or l1rg.load_design")
+    _check_choice("controller", controller, "l1rg", "rg", "rrg")
+    _check_type("reference", reference, (str, os.PathLike, type(None)), "a CSV file's path")
+    _check_type("seed", seed, Integral, "a whole number")
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError("seed must be from 0 to 2**62.")
+    check_scenario_ticks(design.spec)
     schedule = None if reference is None else read_reference(reference, design.spec.outputs)
-    return simulate(design, schedule, seed)
+    if controller != "l1rg":
+        from offline_design.rivals import rival_design
+
+        design = rival_design(design.spec, controller)
+    return simulate(design, schedule, int(seed))

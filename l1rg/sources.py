@@ -7,7 +7,7 @@ from l1rg.bundled import locate
 from l1rg.terminal import working
 from runtime import design_file
 from runtime.design import Design, load_design
-from runtime.spec import Spec
+from runtime.spec import Spec, check_scenario_ticks
 
 
 def is_design_file(name: str) -> bool:
@@ -24,20 +24,23 @@ def spec_from(name: str) -> Spec:
 
 
 def design_from(source: str, controller: str = "l1rg", keep_delay: bool = False) -> Design:
-    """A design file as it is; a spec is designed first.
+    """A design whose scenario can be flown: a design file as it is, or a spec designed first.
 
     A rival is designed from the spec in either. It has no delay, unless `keep_delay`.
     """
     if controller == "l1rg" and is_design_file(source):
-        return load_design(source)
+        design = load_design(source)
+        check_scenario_ticks(design.spec)
+        return design
     with working("Reading the spec") as show:
         spec = spec_from(source)
-        from offline_design.designer import sampled_design
+        check_scenario_ticks(spec)
+        from offline_design.methods import design_by
         from offline_design.rivals import rival_design
 
         if controller == "rg" or controller == "rrg":
             return rival_design(spec, controller, keep_delay, show)
-        return sampled_design(spec, show)
+        return design_by("sampled", spec, show)
 
 
 def file_stem(spec: Spec) -> str:

@@ -26,7 +26,7 @@ from offline_design.tighten import room_of
 from offline_design.tube import FINE, Tubes
 from runtime.arrays import Array
 from runtime.design import AdmissibleSet, Design, Tube
-from runtime.spec import Spec
+from runtime.spec import Spec, check_governor_ticks
 
 Rival = Literal["rg", "rrg"]
 
@@ -119,6 +119,7 @@ def rival_design(
     spec: Spec, rival: Rival, keep_delay: bool = False, progress: Progress = str
 ) -> Design:
     """With no delay, as the paper has it; a bench needs `keep_delay`."""
+    check_governor_ticks(spec)
     spec = replace(spec, delay=spec.delay if keep_delay else 0, max_rows=None)
     (n, m), model = spec.B.shape, nominal_model(spec)
     baud = choose_baud(n, m, spec.T, spec.delay, spec.baud)

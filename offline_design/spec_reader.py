@@ -113,7 +113,7 @@ def _governor_period(entry: Entry, T: float) -> float:
     if round(Td / T) > MAX_GOVERNOR_TICKS:
         raise entry.error(
             f"{Td:g} s is {Td / T:.0f} ticks of adaptive.T, past the limit of "
-            f"{MAX_GOVERNOR_TICKS}. Lower Td, or raise T."
+            f"{MAX_GOVERNOR_TICKS:,}. Lower Td, or raise T."
         )
     return Td
 

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from firmware_bridge.errors import InputError
 from runtime.arrays import Array, Matrix, Vector
 
 MAX_STATES = 64
@@ -16,9 +17,11 @@ MAX_INPUTS = 16
 MAX_OUTPUTS = 16
 MAX_LIMITS = 256
 MAX_DELAY = 100
-MAX_GOVERNOR_TICKS = 1000
+MAX_GOVERNOR_TICKS = 1_000_000
+MAX_SAMPLED_GOVERNOR_TICKS = 1000  # method `sampled` and the rivals examine each of them
 MAX_ROWS = 200_000
-MAX_SCENARIO_TICKS = 10_000_000
+MAX_SCENARIO_TICKS = 10**12
+MAX_FLOWN_TICKS = 10_000_000  # a run keeps them all in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,3 +122,23 @@ class Spec:
                 low[used] = np.maximum(low[used], ends.min())
                 high[used] = np.minimum(high[used], ends.max())
         return Box(low, high)
+
+
+def check_governor_ticks(spec: Spec) -> None:
+    """Before a design that examines every tick of a governor step."""
+    if spec.governor_ticks > MAX_SAMPLED_GOVERNOR_TICKS:
+        raise InputError(
+            f"governor.Td: {spec.Td:g} s is {spec.governor_ticks} ticks of adaptive.T, past the "
+            f"limit of {MAX_SAMPLED_GOVERNOR_TICKS}. Lower Td, or raise T. "
+            "Only `design --method paper` takes more."
+        )
+
+
+def check_scenario_ticks(spec: Spec) -> None:
+    """Before the scenario is flown. A design does not depend on it, however long it is."""
+    duration, ticks = spec.scenario.duration, spec.scenario.duration / spec.T
+    if ticks > MAX_FLOWN_TICKS + 0.5:
+        raise InputError(
+            f"scenario.duration: {duration:g} s is {ticks:.3g} ticks of {spec.T:g} s, past the "
+            f"limit of {MAX_FLOWN_TICKS:,} for a run. Shorten it, or raise adaptive.T."
+        )

@@ -13,13 +13,19 @@ from l1rg.terminal import out, print_json, working
 @click.command("design")
 @options.spec
 @click.option("-o", "--output", type=options.FILE, help="The design file to write [NAME.l1rg].")
+@click.option(
+    "--method",
+    type=click.Choice(["sampled", "paper"]),
+    default="sampled",
+    help="sampled proves the loop as it runs; paper follows the paper's two algorithms.",
+)
 @options.as_json
-def command(source: str, output: Path | None, as_json: bool) -> int:
+def command(source: str, output: Path | None, method: str, as_json: bool) -> int:
     """Prove the limits, print the certificate and write the design file."""
-    from offline_design.designer import sampled_design
+    from offline_design.methods import design_by
 
     with working("Reading the spec") as show:
-        design = sampled_design(spec_from(source), show)
+        design = design_by(method, spec_from(source), show)
     output = output or Path(f"{file_stem(design.spec)}.l1rg")
     if output.resolve() == locate(source).resolve() and not is_design_file(source):
         raise InputError(f"{output} is the spec itself. Give -o another name.")

@@ -1,0 +1,118 @@
+"""Algorithm 2: from the paper's bounds to tightened limits, an admissible set and a design."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from firmware_bridge.baud import choose_baud
+from firmware_bridge.errors import DesignError
+from offline_design.admissible_set import admissible_set
+from offline_design.designer import Progress, certificate_of, tables_of, tightened_limits
+from offline_design.discretise import Model, nominal_model
+from offline_design.envelope import envelope_around, nominal_reach, wire_rounding
+from offline_design.paper.assumptions import assumptions_of
+from offline_design.paper.bounds import Bounds, uniform_bounds
+from offline_design.paper.coverage import gaps, hold_condition
+from offline_design.paper.inter_sample import guard, less_nu, nu
+from offline_design.paper.sample_time import adaptive_gain
+from offline_design.prediction import Watch, predict
+from offline_design.sampled import Adaptation, adapt, limit_weights, stable_loop
+from offline_design.start import check_start
+from offline_design.tighten import room_of
+from offline_design.tube import ARITHMETIC, Tubes, sampled_tubes
+from runtime.arrays import frozen
+from runtime.design import Design, Tables, Tube
+from runtime.spec import Limit, Spec
+
+_REMEDIES = {
+    "uncertainty": "Raise adaptive.bandwidth, or lower paper.scaling or uncertainty.bound",
+    "estimation": "Lower paper.gamma1",
+}
+
+
+def _tubes(spec: Spec, bounds: Bounds) -> list[Tube]:
+    """For each state and input, then for each limit: the Pontryagin difference with a box."""
+    weights = np.vstack([np.eye(len(bounds.tubes)), np.abs(limit_weights(spec))])
+    parts = np.column_stack([weights @ bounds.by_f, weights @ bounds.by_estimate]).tolist()
+    tubes = [Tube(sum(pair), dict(zip(_REMEDIES, pair, strict=True))) for pair in parts]
+    for limit, tube in zip(spec.limits, tubes[len(bounds.tubes) :], strict=True):
+        if not tube.total < room_of(limit) * (1 - ARITHMETIC):
+            cause = max(tube.causes, key=tube.causes.__getitem__)
+            raise DesignError(
+                f"limits.{limit.name}: the paper's tube ({tube.total:.4g}) leaves nothing of "
+                f"{room_of(limit):.4g}; {tube.causes[cause] / tube.total:.0%} of it comes from the "
+                f"{cause}. {_REMEDIES[cause]}; or use method sampled, whose tubes are tighter."
+            )
+    return tubes
+
+
+def _adaptation(spec: Spec, model: Model, bounds: Bounds) -> tuple[Adaptation, Tubes]:
+    """The paper's law with the paper's tubes; and that law's tubes as it really runs."""
+    quantities = _tubes(spec, bounds)
+    estimator = np.linalg.pinv(spec.B) @ adaptive_gain(spec.Ae, spec.T)
+    envelope = envelope_around(spec, nominal_reach(spec, model) + bounds.tubes)
+    loop = stable_loop(spec, model, estimator, bounds.bandwidth)
+    weights = np.vstack([np.eye(len(envelope)), limit_weights(spec)])
+    sampled = sampled_tubes(spec, loop, wire_rounding(spec, envelope), weights)
+    # The monitor's bounds on xtilde and sigma are those of the real loop, lest it cry wolf.
+    tubes = sampled._replace(quantities=quantities, adaptive=bounds.adaptive)
+    return Adaptation(estimator, bounds.bandwidth, envelope, tubes), sampled
+
+
+def _governor(
+    spec: Spec, model: Model, adaptation: Adaptation, limits: list[Limit], margin: float
+) -> tuple[Tables, list[Watch]]:
+    """The admissible set, with `margin` as nu on the spec's own limits."""
+    own = len(spec.limits)
+    inner = [less_nu(spec, limit, margin) for limit in limits[:own]] + limits[own:]
+    prediction = predict(spec, model, adaptation.envelope, inner)
+    watches = guard(prediction, inner)
+    tables = tables_of(spec, model, adaptation, admissible_set(prediction, watches))
+    check_start(spec, tables, limits)
+    return tables, watches
+
+
+def _baud(spec: Spec) -> int | None:
+    """The paper's sample times are beyond any serial line, which is no reason to refuse them."""
+    try:
+        return choose_baud(len(spec.states), len(spec.inputs), spec.T, spec.delay, spec.baud)
+    except DesignError:
+        return None
+
+
+def paper_design(spec: Spec, progress: Progress = str) -> Design:
+    """Raises DesignError, naming the cause, where no design exists."""
+    doubt, model = assumptions_of(spec), nominal_model(spec)
+
+    progress("Bounding the tube as the paper does")
+    first = adapt(spec, model).bandwidth if spec.bandwidth is None else spec.bandwidth
+    bounds = uniform_bounds(spec, doubt, first)
+    adaptation, sampled = _adaptation(spec, model, bounds)
+    limits = tightened_limits(spec, adaptation)
+
+    progress("Closing the admissible set")
+    margin = nu(spec, limits, adaptation.envelope)
+    try:
+        tables, watches = _governor(spec, model, adaptation, limits, margin)
+        notes = [f"nu(Td) = {margin:.4g} is taken off the limits."]
+    except DesignError:
+        tables, watches = _governor(spec, model, adaptation, limits, 0.0)
+        notes = [
+            f"nu(Td) = {margin:.4g} would leave no admissible set. The motion between governor "
+            "steps is bounded by linear programs instead."
+        ]
+    if np.any(bounds.bandwidth > first):
+        notes.append("The bandwidth was raised until the stability conditions held.")
+
+    hold = hold_condition(spec, adaptation.tubes, sampled)
+    reasons = gaps(spec, doubt, bounds, hold)
+    conditions = (*bounds.conditions, hold)
+    certificate = replace(
+        certificate_of(spec, adaptation, limits, watches),
+        method="paper",
+        certified=not reasons and all(each.left < each.right for each in conditions),
+        conditions=conditions,
+        figures=bounds.figures | {"nu": margin},
+        notes=(*notes, *reasons),
+    )
+    return Design(spec, frozen(bounds.bandwidth), _baud(spec), tables, certificate)
