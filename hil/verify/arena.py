@@ -1,0 +1,98 @@
+"""What all cases share: the design, the quantities watched, and how a flight is judged."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from hil.verify.rig import Cells, Rig, Script, fly, new_rig, rewind
+from runtime.arrays import Array
+from runtime.controller import command_governor
+from runtime.design import Design
+from runtime.law import law_of
+from runtime.spec import Spec
+from runtime.tick import BAD_SAMPLE, OUTSIDE_BOUND, OUTSIDE_TUBE
+
+_SHORTEST_RUN, _LONGEST_RUN = 1000, 50_000
+_SETTLED = 4.0  # time constants
+
+
+class Quantity(NamedTuple):
+    """A limit; or a state or input that has a tube alone, and infinite sides."""
+
+    name: str
+    weights: Array
+    low: float
+    high: float
+    tube: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One case flown. The arrays have an entry for each quantity."""
+
+    case: str
+    lowest: Array
+    highest: Array
+    widest: Array
+    failures: dict[str, str]  # what broke, and how
+
+
+def quantities_of(design: Design) -> list[Quantity]:
+    spec, proof = design.spec, design.certificate
+    found = {
+        limit.name: Quantity(limit.name, limit.weights, limit.low, limit.high, held.tube.total)
+        for limit, held in zip(spec.limits, proof.limits, strict=True)
+    }
+    for name, weights in zip(spec.states + spec.inputs, np.eye(sum(spec.B.shape)), strict=True):
+        tube = proof.tube[name].total
+        known = found.get(name, Quantity(name, weights, -np.inf, np.inf, tube))
+        found[name] = known._replace(tube=min(tube, known.tube))
+    return list(found.values())
+
+
+def slowest_ticks(spec: Spec) -> float:
+    """The time constant of the baseline loop's slowest mode."""
+    return float(-1 / (np.linalg.eigvals(spec.A + spec.B @ spec.Kx).real.max() * spec.T))
+
+
+class Arena:
+    def __init__(self, design: Design) -> None:
+        self.design, self.spec, self.law = design, design.spec, law_of(design)
+        self.quantities = quantities_of(design)
+        wanted = max(self.spec.scenario.duration / self.spec.T, _SETTLED * slowest_ticks(self.spec))
+        self.run_ticks = round(min(max(wanted, _SHORTEST_RUN), _LONGEST_RUN))
+
+    def new_rig(self) -> Rig:
+        return new_rig(self.law, np.array([each.weights for each in self.quantities]))
+
+    def fly(self, case: str, rig: Rig, x0: Array, legs: Sequence[tuple[Cells, Script]]) -> Outcome:
+        rewind(rig, x0)
+        engaged = all(fly(rig, *leg) or self._start_by_search(rig, *leg) for leg in legs)
+        failures = dict(self._failures(rig))
+        if not engaged:
+            failures["start"] = f"no first command was found at x = {x0.tolist()}"
+        return Outcome(case, rig.lowest.copy(), rig.highest.copy(), rig.widest.copy(), failures)
+
+    def _start_by_search(self, rig: Rig, cells: Cells, script: Script) -> bool:
+        """As `Controller` does where the tick's own short search finds no first command."""
+        with suppress(InputError):
+            rig.sample.target[:] = command_governor(self.design).first_command(rig.memory.ahead, "")
+        return fly(rig, cells, script)
+
+    def _failures(self, rig: Rig) -> Iterator[tuple[str, str]]:
+        extremes = zip(self.quantities, rig.lowest, rig.highest, rig.widest, strict=True)
+        for (name, _, low, high, tube), lowest, highest, widest in extremes:
+            if highest > high:
+                yield f"high:{name}", f"{name} reached {highest:.6g}, past its limit of {high:.6g}"
+            if lowest < low:
+                yield f"low:{name}", f"{name} reached {lowest:.6g}, past its limit of {low:.6g}"
+            if not widest <= tube:
+                yield f"tube:{name}", f"{name} strayed by {widest:.6g}, past its tube of {tube:.6g}"
+        if rig.flags.status & (OUTSIDE_TUBE | OUTSIDE_BOUND):
+            yield "monitor", "the monitor fired, though the assumptions held"
+        if rig.flags.status & BAD_SAMPLE:
+            yield "sample", "the tick refused a sample as absurd"

@@ -1,0 +1,66 @@
+"""Impulse responses of (x - xn, u - un), measured by flying the real tick.
+
+They owe nothing to the design's model of the loop, so a mistake there shows as a broken tube.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.verify.arena import Arena, slowest_ticks
+from hil.verify.rig import cells_between, fly, new_script, rewind
+from runtime.arrays import Array
+
+# An impulse is this share of the envelope: too small for any guard, and the loop is linear.
+_NUDGE = 1e-10
+_TIME_CONSTANTS = 7
+_TAIL = 0.003  # a response has died when its last quarter adds less than this share
+_MOST_TICKS, _MOST_NUMBERS = 250_000, 30_000_000
+
+
+class Responses(NamedTuple):
+    """Each is (ticks since the impulse, n + m, channels)."""
+
+    kick: Array  # to a unit jump of each state, just before a sample
+    noise: Array  # to one sample's error at its bound, for each noisy sensor
+    first: Array  # to the same in the very first sample, from which the nominal system starts
+
+
+def _measured(arena: Arena, ticks: int) -> Responses:
+    spec, rig = arena.spec, arena.new_rig()
+    cells = cells_between(spec, np.array([0, spec.T]))
+    lead, script = new_script(spec, cells, 1), new_script(spec, cells, ticks)
+    n, noise = len(spec.A), spec.uncertainty.noise
+
+    def responses(sizes: Array, target: Array, first: bool) -> Array:
+        (used,) = np.nonzero(sizes)
+        result = np.empty((*script.error.shape, len(used)))
+        for column, i in enumerate(used):
+            rewind(rig, np.zeros(n))
+            if not first:
+                fly(rig, cells, lead)
+            target[i] = nudge = _NUDGE * arena.design.tables.envelope[i]
+            fly(rig, cells, script)
+            result[..., column] = script.error * (sizes[i] / nudge)
+            script.noise[0] = 0
+        return result
+
+    return Responses(
+        kick=responses(np.ones(n), rig.true, first=False),
+        noise=responses(noise, script.noise[0], first=False),
+        first=responses(noise, script.noise[0], first=True),
+    )
+
+
+def measure_responses(arena: Arena) -> Responses:
+    """Until they have died, or for as long as memory allows."""
+    spec = arena.spec
+    channels = len(spec.A) + 2 * np.count_nonzero(spec.uncertainty.noise)
+    most = min(_MOST_TICKS, _MOST_NUMBERS // (int(channels) * sum(spec.B.shape)))
+    ticks = int(_TIME_CONSTANTS * slowest_ticks(spec)) + 8 * (spec.delay + 2)
+    while True:
+        responses = _measured(arena, min(ticks, most))
+        sizes = np.abs(responses.kick) @ arena.design.tables.envelope[: len(spec.A)]
+        if ticks >= most or np.all(sizes[-ticks // 4 :].sum(axis=0) <= _TAIL * sizes.sum(axis=0)):
+            return responses
+        ticks *= 2

@@ -1,0 +1,110 @@
+"""All the cases, on all cores, and how close they came."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from firmware_bridge.errors import InputError
+from hil.verify.arena import Arena, Outcome, Quantity
+from hil.verify.campaign import Campaign
+from hil.verify.worst_case import Adversary
+from runtime.design import Design
+from runtime.text import shown
+
+DEFAULT_RUNS, MAX_RUNS = 200, 1_000_000
+_BATCH = 20
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+class Failure(NamedTuple):
+    case: str  # its name, which `verify_case` takes
+    what: str
+
+
+class Findings:
+    """The extremes over the cases so far, with an entry for each of `quantities`."""
+
+    def __init__(self, arena: Arena) -> None:
+        self.quantities, self.run_seconds = arena.quantities, arena.run_ticks * arena.spec.T
+        self.lowest = np.full(len(self.quantities), np.inf)
+        self.highest, self.widest = -self.lowest, np.zeros(len(self.quantities))
+        self.worst_cases = self.runs = self.failed = 0
+        self._failures: dict[str, Failure] = {}
+
+    def add(self, outcomes: Iterable[Outcome]) -> None:
+        for outcome in outcomes:
+            self.lowest = np.minimum(self.lowest, outcome.lowest)
+            self.highest = np.maximum(self.highest, outcome.highest)
+            self.widest = np.maximum(self.widest, outcome.widest)
+            random = outcome.case.startswith("random:")
+            self.runs += random
+            self.worst_cases += not random
+            self.failed += bool(outcome.failures)
+            for broken, what in outcome.failures.items():
+                if broken not in self._failures or broken == outcome.case:
+                    self._failures[broken] = Failure(outcome.case, what)
+
+    @property
+    def failures(self) -> list[Failure]:
+        """One for each thing that broke: the case aimed at it, or else the first."""
+        return list(self._failures.values())
+
+
+def worst_cases(arena: Arena) -> dict[str, tuple[str, Quantity]]:
+    """By name: one for each tube, and one for each side of each limit."""
+    return {
+        f"{kind}:{each.name}": (kind, each)
+        for each in arena.quantities
+        for kind, bound in (("tube", each.tube), ("low", each.low), ("high", each.high))
+        if np.isfinite(bound)
+    }
+
+
+def _on_all_cores(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    """In order. Threads will do, because the flights are compiled and release the GIL."""
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    pool = ThreadPoolExecutor(len(usable) or os.cpu_count())
+    try:
+        yield from pool.map(work, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def verify(
+    design: Design, runs: int = DEFAULT_RUNS, seed: int = 0, progress: Callable[[str], object] = str
+) -> Findings:
+    """Every worst case, and then `runs` random ones."""
+    arena = Arena(design)
+    findings, cases = Findings(arena), list(worst_cases(arena).values())
+    progress("Measuring impulse responses")
+    adversary = Adversary(arena)
+    for outcome in _on_all_cores(lambda case: adversary.attack(*case), cases):
+        findings.add([outcome])
+        progress(f"Worst case {findings.worst_cases} of {len(cases)}")
+    batches = [range(first, min(first + _BATCH, runs)) for first in range(0, runs, _BATCH)]
+    for outcomes in _on_all_cores(Campaign(arena, seed).fly, batches):
+        findings.add(outcomes)
+        progress(f"Random run {findings.runs} of {runs}; {findings.failed} cases failed")
+    return findings
+
+
+def verify_case(design: Design, case: str, seed: int = 0) -> Findings:
+    """One case, just as `verify` flies it."""
+    arena = Arena(design)
+    findings, cases = Findings(arena), worst_cases(arena)
+    if case in cases:
+        findings.add([Adversary(arena).attack(*cases[case])])
+    elif number := re.fullmatch(r"random:([0-9]{1,9})", case):
+        findings.add(Campaign(arena, seed).fly(range(int(number[1]), int(number[1]) + 1)))
+    else:
+        raise InputError(
+            f"--case: there is no case {shown(case)}. "
+            f"The cases are {', '.join(cases)} and random:NUMBER."
+        )
+    return findings

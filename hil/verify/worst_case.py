@@ -1,0 +1,95 @@
+"""The f, noise and disturbance that take one quantity farthest from its nominal value.
+
+Each sits at its bound, with the sign of its own effect on that quantity at the chosen instant.
+"""
+
+import numpy as np
+
+from hil.verify.arena import Arena, Outcome, Quantity
+from hil.verify.drives import drives
+from hil.verify.responses import measure_responses
+from hil.verify.rig import Cells, Script, cells_between, new_script
+from offline_design.discretise import flows, tick_grid
+from runtime.arrays import Array
+
+SIDES = {"high": 1.0, "low": -1.0}
+# The earliest tick that comes this close to the worst is taken, which keeps flights short.
+_NEARLY = 1e-4
+_MOST_EDGES = 32
+
+
+def _effects(cells: Cells) -> Array:
+    """(n, cells * channels): what each push has added to x at the end of the last cell."""
+    n = cells.hold.shape[1]
+    carry, effects = np.eye(n), [np.zeros((n, 0))]
+    for hold, push in zip(cells.hold[::-1], cells.push[::-1], strict=True):
+        effects.append(carry @ push)
+        carry = carry @ hold[:, :n]
+    return np.hstack(effects[::-1])
+
+
+class Adversary:
+    def __init__(self, arena: Arena) -> None:
+        spec = arena.spec
+        self._arena, self._responses = arena, measure_responses(arena)
+        self._x0 = np.clip(0, spec.start.low, spec.start.high)
+        # Fast modes peak just after the input changes, and feel f just before they are read.
+        turn = 0.25
+        while len(grid := tick_grid(spec, turn, cells=4)) > _MOST_EDGES:
+            turn *= 1.5
+        self._flows = flows(spec, grid)
+        self._cells = cells_between(spec, spec.T - grid[::-1])
+        self._effects = _effects(self._cells)
+        # The last tick is flown only up to the instant.
+        self._ends = [
+            cells_between(spec, np.concatenate([[0], instant - grid[grid < instant][::-1]]))
+            for instant in grid
+        ]
+
+    def attack(self, kind: str, quantity: Quantity) -> Outcome:
+        """`kind` is "tube", at rest; or a side of the limit, with the reference pushing too."""
+        spec, weights = self._arena.spec, SIDES.get(kind, 1.0) * quantity.weights
+        reach = np.array([self._reach(weights, instant) for instant in range(len(self._ends))])
+        r, heights = np.zeros((reach.shape[1], len(spec.outputs))), reach
+        if kind in SIDES:
+            trials = (self._driven(weights, reach, each) for each in drives(self._arena, weights))
+            r, heights = max(trials, key=lambda trial: trial[1].max())
+        k = int(np.argmax(heights.max(axis=0) >= heights.max() - _NEARLY * reach.max()))
+        legs = self._legs(weights, int(heights[:, k].argmax()), r[: k + 1])
+        return self._arena.fly(f"{kind}:{quantity.name}", self._arena.new_rig(), self._x0, legs)
+
+    def _gains(self, weights: Array, instant: int) -> tuple[Array, Array, Array, Array]:
+        """The effect of earlier ticks' pushes, noise, the first noise, and this tick's pushes."""
+        kick, noise, first = (weights @ self._flows[instant] @ each for each in self._responses)
+        last = weights[: kick.shape[1]] @ _effects(self._ends[instant])
+        return kick @ self._effects, noise, first, last
+
+    def _reach(self, weights: Array, instant: int) -> Array:
+        """The worst that can be done at this instant of each tick."""
+        pushes, noise, first, last = (np.abs(g).sum(axis=-1) for g in self._gains(weights, instant))
+        return np.asarray(np.cumsum(np.append(0, (pushes + noise)[:-1])) + first + last)
+
+    def _driven(self, weights: Array, reach: Array, r: Array) -> tuple[Array, Array]:
+        """r, and how high the quantity can get under it at each instant of each tick."""
+        spec = self._arena.spec
+        cells = cells_between(spec, np.array([0, spec.T]))
+        script = new_script(spec, cells, len(r))
+        script.r[:] = r
+        self._arena.fly("", self._arena.new_rig(), self._x0, [(cells, script)])
+        ages = np.minimum(np.arange(len(r)), reach.shape[1] - 1)
+        return r, weights @ self._flows @ script.nominal.T + reach[:, ages]
+
+    def _legs(self, weights: Array, instant: int, r: Array) -> list[tuple[Cells, Script]]:
+        """Whole ticks, and then one that ends at the instant."""
+        spec, k = self._arena.spec, len(r) - 1
+        pushes, noise, first, last = map(np.sign, self._gains(weights, instant))
+        ages = np.minimum(np.arange(k, -1, -1), len(pushes) - 1)
+        signs = np.vstack([first[ages[:1]], noise[ages[1:]]])
+        noisy = spec.uncertainty.noise > 0
+        errors = np.zeros((k + 1, len(noisy)))
+        errors[:, noisy] = signs * spec.uncertainty.noise[noisy]
+
+        body, end = new_script(spec, self._cells, k), new_script(spec, self._ends[instant], 1)
+        body.r[:], body.noise[:], body.pushes.flat = r[:k], errors[:k], pushes[ages[1:]]
+        end.r[:], end.noise[:], end.pushes.flat = r[k:], errors[k:], last
+        return [(self._cells, body), (self._ends[instant], end)]
