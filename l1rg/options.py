@@ -38,6 +38,9 @@ controller = click.option(
 csv = click.option("--csv", type=FILE, help="Write the plant's true values, a row for each tick.")
 report = click.option("--report", type=FOLDER, help="Folder for the report [l1rg-out/NAME].")
 no_report = click.option("--no-report", is_flag=True, help="Draw nothing.")
+reference_csv = click.option(
+    "--reference", metavar="CSV", help="References to fly instead of the scenario's."
+)
 live_reference = click.option(
     "--reference",
     metavar="SOURCE",

@@ -29,6 +29,7 @@ from runtime.design import AdmissibleSet, Design, Tube
 from runtime.spec import Spec, check_governor_ticks
 
 Rival = Literal["rg", "rrg"]
+RIVALS: tuple[Rival, ...] = ("rg", "rrg")
 
 _NOTES = {
     "rg": "The plain governor ignores the uncertainty, so nothing is proved of it.",

@@ -15,7 +15,7 @@ from runtime.reference_csv import read_reference
 @click.command("simulate")
 @options.spec
 @options.controller
-@click.option("--reference", metavar="CSV", help="References to fly instead of the scenario's.")
+@options.reference_csv
 @options.seed
 @options.csv
 @options.report

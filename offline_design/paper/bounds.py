@@ -104,7 +104,7 @@ def uniform_bounds(spec: Spec, doubt: Assumptions, bandwidth: Array) -> Bounds:
     gain = norms.to_state / (1 - Gxm * L_f)
     T_proof = decide_sample_time(spec, b_f, gain)
     # The paper bounds the inputs first and shortens T after, which is safe but grows with T.
-    T_gamma2 = spec.T if spec.T <= _NEAR_MISS * T_proof else T_proof
+    T_gamma2 = spec.T if spec.T / T_proof <= _NEAR_MISS else T_proof
     errors = {T: gamma0(spec, b_f, T) for T in (spec.T, T_proof)}
     gamma2 = L_f * gamma1 + norms.to_input * max(errors[T_gamma2], errors[T_proof])
 

@@ -29,7 +29,7 @@ def row_norms(A: Array, B: Array, C: Array, D: Array | None = None) -> Array:
 
 def scaled(rows: Array, scaling: float) -> Array:
     """For each i, the norm of Tx^i H, where Tx^i is diagonal: 1 at i and `scaling` elsewhere."""
-    return np.maximum(rows, scaling * rows.max())
+    return np.asarray(np.maximum(rows, scaling * rows.max()))
 
 
 class Norms(NamedTuple):
