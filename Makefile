@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-board fuzz-board lint clean
+.PHONY: demo test test-board fuzz-board jsbsim lint clean
 
 demo: .venv/product
 	$(BIN)/l1rg demo
@@ -21,6 +21,10 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# With this extra installed, `make test` flies the JSBSim aircraft too.
+jsbsim: .venv/dev
+	$(BIN)/pip install -q -e '.[dev,jsbsim]'
 
 clean:
 	rm -rf .venv build dist

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from firmware_bridge.errors import InputError
 
 _SOURCES = Path(__file__).parent / "board"
-_PATTERNS = ("*.c", "*.h", "*.ld", "Makefile")
+_PATTERNS = ("*.c", "*.h", "*.ld", "Makefile", "*.service", "*.rules")
 _HEADER = "l1rg_sizes.h"
 # What the last copy wrote, in the format of sha256sum: it tells an old file from an edited one.
 _MANIFEST = ".l1rg-files"

@@ -1,12 +1,13 @@
 """The emulated flight-controller board. It decides as the C library does, in float32."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.compiled import Bytes, Struct, compiled, inlined
 from firmware_bridge.framing import Decoder, Encoder, feed, new_decoder, new_encoder, seal
+from firmware_bridge.group import Group
 from firmware_bridge.messages import (
     CLIPPED,
     COMMANDED,
@@ -42,7 +43,7 @@ class BoardState(Struct):
     flags: int
 
 
-class Board(NamedTuple):
+class Board(Group):
     state: BoardState
     decoder: Decoder
     encoder: Encoder

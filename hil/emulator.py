@@ -1,7 +1,11 @@
 """The board and the plant behind a port: everything that a controller meets on a bench."""
 
+import math
 import os
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +14,12 @@ from firmware_bridge.compiled import bind
 from firmware_bridge.errors import LinkError
 from hil.bench import await_arming, exchange, fly_plant, new_bench
 from hil.cable import hang_up, new_cable
+from hil.firmware_bench import FirmwareBench, Wiring, open_firmware
 from hil.line import Faults
 from hil.own_plant import OwnPlant
-from hil.plant import new_plant
+from hil.plant import advance, new_plant
 from hil.truth import Truth, new_truth, note_tick, watch
+from runtime.arrays import Array
 from runtime.realtime import PRIORITY, go_realtime, unlock_memory
 from runtime.spec import Spec
 
@@ -24,6 +30,7 @@ class Setup:
     faults: Faults = field(default_factory=Faults)
     seed: int = 0
     plant: str | None = None  # see `OwnPlant`; None is the spec's own
+    board: Wiring | None = None  # firmware, which implies lockstep; None is the emulated board
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,27 +44,45 @@ class Outcome:
 
 
 class Emulator:
-    """Everything is compiled and allocated here; `run` then flies the scenario once."""
+    """Everything is compiled and started here; `run` then flies the scenario once."""
 
-    def __init__(self, spec: Spec, baud: float, setup: Setup) -> None:
-        """`baud` gives the wire time to add: infinite on a real port."""
+    def __init__(self, spec: Spec, baud: int, setup: Setup, real_wire: bool = False) -> None:
+        """A real wire takes its own time, so none is added."""
+        cable = new_cable(spec, setup.faults, math.inf if real_wire else baud, setup.seed)
         self.truth = new_truth(spec, setup.seed)
-        self.bench = new_bench(
-            spec, new_cable(spec, setup.faults, baud, setup.seed), setup.lockstep
-        )
+        self.bench = new_bench(spec, cable, setup.lockstep or setup.board is not None)
+        self._hang_up, self._opened = bind(hang_up, cable), ExitStack()
+        self._await_arming: Callable[[], None]
+        self._fly: Callable[[], None]
+        if setup.board is not None:
+            x, step = self._stepped_plant(spec, setup.plant)
+            board = self._opened.enter_context(open_firmware(spec, baud, setup.board))
+            firmware = FirmwareBench(self.bench, self.truth, board)
+            self._await_arming, self._fly = firmware.await_arming, partial(firmware.fly, x, step)
+            return
         self._await_arming = bind(await_arming, self.bench)
-        self._hang_up = bind(hang_up, self.bench.cable)
         if setup.plant is None:
             self._fly = bind(fly_plant, self.bench, self.truth, new_plant(spec), len(self.truth.x))
         else:
-            self._plant = OwnPlant(setup.plant, spec, self.truth)
-            self._exchange = bind(exchange, self.bench, self.truth, self._plant.x)
-            for compiled in (note_tick, watch):
-                bind(compiled, self.truth, self._plant.x, self.bench.u)
-            self._fly = self._fly_own_plant
+            x, step = self._stepped_plant(spec, setup.plant)
+            self._fly = partial(self._fly_stepwise, bind(exchange, self.bench, self.truth, x), step)
+
+    def _stepped_plant(self, spec: Spec, name: str | None) -> tuple[Array, Callable[[], object]]:
+        """The plant's state, and a call that flies it for one tick on `bench.u`."""
+        if name is None:
+            plant = new_plant(spec)
+            return plant.x, bind(advance, plant, self.truth, self.bench.u)
+        own = OwnPlant(name, spec, self.truth)
+        for compiled in (note_tick, watch):
+            bind(compiled, self.truth, own.x, self.bench.u)
+        return own.x, partial(own.advance, self.bench.u)
 
     def stop(self) -> None:
         self.bench.cable.state.stop = True
+
+    def close(self) -> None:
+        """Let go of the firmware, if there is any."""
+        self._opened.close()
 
     def run(self, fd: int) -> Outcome:
         """Takes over the calling thread, at real-time priority unless in lockstep."""
@@ -79,6 +104,6 @@ class Emulator:
             self.truth, int(state.missed), bool(state.clipped), int(state.slips), lateness, refused
         )
 
-    def _fly_own_plant(self) -> None:
-        while self.truth.count.ticks < len(self.truth.x) and self._exchange():
-            self._plant.advance(self.bench.u)
+    def _fly_stepwise(self, exchange: Callable[[], bool], step: Callable[[], object]) -> None:
+        while self.truth.count.ticks < len(self.truth.x) and exchange():
+            step()

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
@@ -73,8 +73,7 @@ def _stop_when_told(pipe: Connection, emulator: Emulator) -> None:
 
 def _serve(pipe: Connection) -> None:
     try:
-        emulator = Emulator(*pipe.recv())
-        with open_pty() as (fd, device):
+        with closing(Emulator(*pipe.recv())) as emulator, open_pty() as (fd, device):
             watcher = threading.Thread(target=_stop_when_told, args=(pipe, emulator), daemon=True)
             watcher.start()
             pipe.send(device)

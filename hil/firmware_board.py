@@ -29,6 +29,7 @@ from firmware_bridge.messages import (
     read_hello,
 )
 from firmware_bridge.port import open_port
+from runtime.spec import Spec
 
 BENCH_BAUD = 460_800
 _PATIENCE = 10.0  # for firmware that has died; a busy computer may stall QEMU for seconds
@@ -36,7 +37,7 @@ _RETRY = 0.05
 _ANY_PAYLOAD = 1024
 
 
-class Bench(IntEnum):
+class BenchKind(IntEnum):
     PING = 0x80
     READY = 0x81
     RESTART = 0x82
@@ -44,7 +45,11 @@ class Bench(IntEnum):
     ACTUATE = 0x84
 
 
-class Line:
+def board_sizes(spec: Spec, baud: int) -> BoardSizes:
+    return BoardSizes(len(spec.states), len(spec.inputs), round(spec.T * 1e9), spec.delay, baud)
+
+
+class Port:
     """Whole frames over a non-blocking descriptor."""
 
     def __init__(self, fd: int, name: str) -> None:
@@ -93,7 +98,7 @@ class Line:
 class FirmwareBoard:
     """What `hil.board` is to the emulator, with the decisions made by firmware. Starts unarmed."""
 
-    def __init__(self, sizes: BoardSizes, link: Line, plant: Line) -> None:
+    def __init__(self, sizes: BoardSizes, link: Port, plant: Port) -> None:
         self._link, self._plant = link, plant
         self._token = secrets.randbits(32)
         self._unfinished = b""
@@ -102,18 +107,18 @@ class FirmwareBoard:
         wanted = Arm(VERSION, sizes.n, sizes.m, sizes.delay, 0, sizes.period_ns)
         check_board(self.reboot(), wanted, link.name)
 
-    def receive(self, data: bytes) -> bytes:
+    def receive(self, data: bytes) -> list[bytes]:
         """Give the firmware bytes from the controller, and wait until it has acted on them.
 
         Returns its answers. A frame is held back until its end comes, lest the wait cut it in two.
         """
         whole, zero, self._unfinished = (self._unfinished + data).rpartition(b"\0")
         if not zero:
-            return b""
+            return []
         self._link.write(whole + zero + self._next_probe())
-        answers = b""
+        answers = []
         while not (hello := self._own_hello(payload := self._link.expect(Kind.HELLO))):
-            answers += frame(payload)
+            answers.append(frame(payload))
         self.armed = hello.session != 0
         return answers
 
@@ -122,10 +127,10 @@ class FirmwareBoard:
         if not self.armed:
             return b""
         with np.errstate(over="ignore"):
-            self._plant.write(frame(bytes([Bench.SAMPLE]) + x.astype("<f4").tobytes()))
+            self._plant.write(frame(bytes([BenchKind.SAMPLE]) + x.astype("<f4").tobytes()))
         # In the order sent: QEMU stands still while a long frame waits to be read.
         sensor = self._link.expect(Kind.SENSOR)
-        self.u[:] = np.frombuffer(self._plant.expect(Bench.ACTUATE), "<f4", offset=1)
+        self.u[:] = np.frombuffer(self._plant.expect(BenchKind.ACTUATE), "<f4", offset=1)
         return frame(sensor)
 
     def reboot(self) -> Hello:
@@ -134,7 +139,7 @@ class FirmwareBoard:
         self._find_bench(give_up)
         hello = self._find_board(give_up)
         if hello.session != 0:
-            self._plant.write(frame(bytes([Bench.RESTART])))
+            self._plant.write(frame(bytes([BenchKind.RESTART])))
             while hello.session != 0:
                 hello = self._find_board(give_up)
             self._find_bench(give_up)
@@ -165,9 +170,9 @@ class FirmwareBoard:
 
     def _find_bench(self, give_up: float) -> None:
         while (now := time.monotonic()) < give_up:
-            self._plant.write(frame(bytes([Bench.PING])))
+            self._plant.write(frame(bytes([BenchKind.PING])))
             while payload := self._plant.read(now + _RETRY):
-                if payload[0] == Bench.READY:
+                if payload[0] == BenchKind.READY:
                     return
         raise LinkError(
             f"{self._plant.name}: no bench firmware answered. Check the wiring to USART2, that the "
@@ -179,4 +184,4 @@ class FirmwareBoard:
 def physical_board(sizes: BoardSizes, link: str, plant: str) -> Iterator[FirmwareBoard]:
     """A board that runs the bench firmware, on two serial devices."""
     with open_port(link, sizes.baud) as first, open_port(plant, BENCH_BAUD) as second:
-        yield FirmwareBoard(sizes, Line(first.fileno(), link), Line(second.fileno(), plant))
+        yield FirmwareBoard(sizes, Port(first.fileno(), link), Port(second.fileno(), plant))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from firmware_bridge.board_files import BoardSizes, copy_board_files
 from firmware_bridge.errors import LinkError
-from hil.firmware_board import FirmwareBoard, Line
+from hil.firmware_board import FirmwareBoard, Port
 
 _PACKAGES = {
     "make": "make",
@@ -54,18 +54,18 @@ def _on_one_core() -> Iterator[None]:
 
 
 @contextmanager
-def run_qemu(image: Path, *options: str) -> Iterator[tuple[Line, Line]]:
-    """The lines to USART1 and USART2: socket pairs, which no other program can open."""
+def run_qemu(image: Path, *options: str) -> Iterator[tuple[Port, Port]]:
+    """The ports of USART1 and USART2: socket pairs, which no other program can open."""
     # Where setpriv exists, QEMU dies with this process even if that is killed outright.
     tether = ["setpriv", "--pdeathsig", "KILL"] if shutil.which("setpriv") else []
     command = [*tether, "qemu-system-arm", *_MACHINE, "-kernel", str(image), *options]
     with ExitStack() as stack:
         stack.enter_context(_on_one_core())
-        lines, far_ends = [], []
+        ports, far_ends = [], []
         for name in ("USART1", "USART2"):
             near, far = map(stack.enter_context, socket.socketpair())
             near.setblocking(False)
-            lines.append(Line(near.fileno(), f"QEMU's {name}"))
+            ports.append(Port(near.fileno(), f"QEMU's {name}"))
             far_ends.append(far)
             command += ["-chardev", f"socket,id={name},fd={far.fileno()}"]
             command += ["-serial", f"chardev:{name}"]
@@ -81,14 +81,16 @@ def run_qemu(image: Path, *options: str) -> Iterator[tuple[Line, Line]]:
         stack.callback(qemu.kill)
         for far in far_ends:
             far.close()
-        yield lines[0], lines[1]
+        yield ports[0], ports[1]
 
 
 @contextmanager
 def qemu_board(sizes: BoardSizes) -> Iterator[FirmwareBoard]:
     """The bench firmware, freshly built and booted."""
     _require_tools()
-    with tempfile.TemporaryDirectory(prefix="l1rg-") as folder:
-        image = build_firmware(sizes._replace(baud=_ANY_BAUD), Path(folder))
-        with run_qemu(image) as lines:
-            yield FirmwareBoard(sizes, *lines)
+    with ExitStack() as stack:
+        # Once the firmware answers, QEMU has no more need of the image.
+        with tempfile.TemporaryDirectory(prefix="l1rg-") as folder:
+            image = build_firmware(sizes._replace(baud=_ANY_BAUD), Path(folder))
+            board = FirmwareBoard(sizes, *stack.enter_context(run_qemu(image)))
+        yield board

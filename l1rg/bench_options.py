@@ -2,12 +2,14 @@
 
 import functools
 import math
+import os
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 from hil.emulator import Setup
+from hil.firmware_bench import Wiring
 from hil.line import Direction, Faults, Outage
 from l1rg import options
 
@@ -26,6 +28,20 @@ def _outage(text: str) -> Outage:
             "to cut one direction only."
         )
     return outage
+
+
+def _wiring(text: str | None) -> Wiring | None:
+    if text is None:
+        return None
+    if text == "qemu":
+        return "qemu"
+    link, _, plant = text.partition(",")
+    if not (link and plant) or os.path.realpath(link) == os.path.realpath(plant):
+        raise click.BadParameter(
+            f"{text!r}: write qemu, or two serial ports, such as /dev/ttyUSB0,/dev/ttyUSB1: the "
+            "first goes to the board's USART1 and the second to its USART2."
+        )
+    return link, plant
 
 
 _CHANCE, _SECONDS = options.Number(0, 1), options.Number(0, 60)
@@ -51,6 +67,12 @@ _OPTIONS = [
         help="Deliver sensor frames only every S seconds (an FTDI adapter: 0.016).",
     ),
     click.option("--plant", metavar="NAME", help="jsbsim, or your own: FILE.py:CLASS."),
+    click.option(
+        "--board",
+        metavar="qemu|LINK,PLANT",
+        callback=lambda _, __, text: _wiring(text),
+        help="Fly through the reference firmware, in QEMU or on two ports. Implies --lockstep.",
+    ),
     options.seed,
 ]
 
@@ -59,8 +81,10 @@ def bench_options(command: Callable[..., int]) -> Callable[..., int]:
     """Adds the options, and hands them to `command` as one `setup`."""
 
     @functools.wraps(command)
-    def with_setup(lockstep: bool, seed: int, plant: str | None, **rest: Any) -> int:
+    def with_setup(
+        lockstep: bool, seed: int, plant: str | None, board: Wiring | None, **rest: Any
+    ) -> int:
         faults = Faults(**{name: rest.pop(name) for name in Faults.__dataclass_fields__})
-        return command(setup=Setup(lockstep, faults, seed, plant), **rest)
+        return command(setup=Setup(lockstep, faults, seed, plant, board), **rest)
 
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_OPTIONS), with_setup)

@@ -1,9 +1,14 @@
+import json
 import os
+import re
 
 import pytest
 
 from firmware_bridge.board_files import BoardSizes, copy_board_files
-from firmware_bridge.errors import InputError
+from firmware_bridge.errors import InputError, LinkError
+from hil.qemu import qemu_board
+from l1rg.cli import cli, run
+from runtime.realtime import PRIORITY
 
 SIZES = BoardSizes(3, 2, 1_000_000, 2, 921_600)
 
@@ -63,3 +68,30 @@ def test_a_file_in_the_folders_place_is_named(tmp_path):
     (tmp_path / "taken").write_text("mine")
     with pytest.raises(InputError, match="taken: cannot write"):
         copy_board_files(SIZES, tmp_path / "taken")
+
+
+def test_the_command_copies_for_a_design_file(f16, tmp_path, capsys):
+    f16.save(path := tmp_path / "f16.l1rg")
+    assert run(["board", str(path), "-o", str(tmp_path / "out"), "--json"]) == 0
+    assert "companion/99-l1rg.rules" in json.loads(capsys.readouterr().out)["written"]
+    assert copy_board_files(SIZES, tmp_path / "out") == ([], [])
+
+
+def test_the_service_runs_a_command_that_exists_with_the_rights_that_it_asks_for(tmp_path):
+    copy_board_files(SIZES, tmp_path)
+    unit = (tmp_path / "companion/l1rg.service").read_text().replace("\\\n", "")
+    _, name, *arguments = re.search(r"^ExecStart=(.*)", unit, re.M)[1].split()
+    assert cli.get_command(None, name).make_context(name, arguments).params["port"] == "/dev/l1rg"
+    assert f"LimitRTPRIO={PRIORITY}\n" in unit
+
+
+@pytest.mark.parametrize("wiring", ["renode", "one,", "same,./same"])
+def test_a_bad_board_option_is_explained(wiring, capsys):
+    assert run(["hil", "f16", "--board", wiring]) == 2
+    assert "write qemu, or two serial ports" in capsys.readouterr().err
+
+
+def test_qemu_without_its_tools_says_what_to_install(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(LinkError, match="apt install make gcc-arm-none-eabi qemu-system-arm"):
+        qemu_board(SIZES).__enter__()

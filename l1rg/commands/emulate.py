@@ -1,4 +1,3 @@
-import math
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
@@ -38,7 +37,8 @@ def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
             fd, device = stack.enter_context(open_port(port, baud)).fileno(), port
         with working("Compiling (the first time only)"):
             # A pty carries bytes in no time, whoever made it.
-            emulator = Emulator(design.spec, baud if is_pty(fd) else math.inf, setup)
+            emulator = Emulator(design.spec, baud, setup, real_wire=not is_pty(fd))
+        stack.callback(emulator.close)
         stack.enter_context(stopped_by_signals(emulator.stop))
         click.echo(f"The board is on {device}", err=as_json)
         flying = stack.enter_context(ThreadPoolExecutor(1)).submit(emulator.run, fd)

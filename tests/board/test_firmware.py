@@ -10,7 +10,7 @@ from board_tools import DOCUMENTED, F16, need_qemu
 from firmware_bridge.board_files import BoardSizes
 from firmware_bridge.errors import LinkError
 from hil import firmware_board
-from hil.firmware_board import Bench, FirmwareBoard
+from hil.firmware_board import BenchKind, FirmwareBoard
 from hil.qemu import build_firmware, qemu_board, run_qemu
 
 
@@ -24,7 +24,7 @@ def flown(board, script):
     for operation, data in script:
         sent = b""
         if operation in (BYTES, PAYLOAD):
-            sent = board.receive(data if operation == BYTES else wire.framed(data))
+            sent = b"".join(board.receive(data if operation == BYTES else wire.framed(data)))
         elif operation == TICK:
             sent = board.tick(np.frombuffer(data, "<f4"))
         elif operation == REBOOT:
@@ -43,22 +43,22 @@ def test_the_firmware_decides_as_the_emulated_board_on_a_faulty_stream(sizes, ti
 
 
 def test_nothing_is_sent_or_driven_before_arming(image):
-    sample = wire.framed(bytes([Bench.SAMPLE]) + wire.floats([1, 2]))
+    sample = wire.framed(bytes([BenchKind.SAMPLE]) + wire.floats([1, 2]))
     with run_qemu(image) as (link, plant):
         FirmwareBoard(DOCUMENTED, link, plant)
-        plant.write(sample + wire.framed(bytes([Bench.PING])))
-        assert plant.read(time.monotonic() + 10) == bytes([Bench.READY])
+        plant.write(sample + wire.framed(bytes([BenchKind.PING])))
+        assert plant.read(time.monotonic() + 10) == bytes([BenchKind.READY])
         link.write(wire.framed(wire.probe(1)))
         assert link.read(time.monotonic() + 10) == wire.hello(1)
-        assert plant.read(time.monotonic() + 0.1) in (None, bytes([Bench.READY]))
+        assert plant.read(time.monotonic() + 0.1) in (None, bytes([BenchKind.READY]))
 
 
 def test_a_board_left_armed_is_restarted(image):
-    with run_qemu(image) as lines:
-        first = FirmwareBoard(DOCUMENTED, *lines)
+    with run_qemu(image) as ports:
+        first = FirmwareBoard(DOCUMENTED, *ports)
         first.receive(wire.framed(wire.arm()))
         assert [wire.reported(first.tick(np.ones(2))).tick for _ in range(3)] == [0, 1, 2]
-        second = FirmwareBoard(DOCUMENTED, *lines)
+        second = FirmwareBoard(DOCUMENTED, *ports)
         second.receive(wire.framed(wire.arm()))
         assert wire.reported(second.tick(np.ones(2))).tick == 0
 
@@ -79,8 +79,8 @@ def test_the_clock_and_the_pins_are_set_as_the_chip_needs(crystal, tmp_path):
     """QEMU models neither, but logs each write. The fields are decoded as in ST's RM0090."""
     need_qemu()
     image, log = build_firmware(F16, tmp_path, f"CRYSTAL_HZ={crystal}"), tmp_path / "log"
-    with run_qemu(image, "-d", "unimp", "-D", str(log)) as lines:
-        FirmwareBoard(F16, *lines)
+    with run_qemu(image, "-d", "unimp", "-D", str(log)) as ports:
+        FirmwareBoard(F16, *ports)
     pattern = r"^(.+): unimplemented device write .*offset (\w+), value (\w+)\)"
     written = {}
     for device, offset, value in re.findall(pattern, log.read_text(), re.M):
