@@ -1,0 +1,1 @@
+"""Is this computer, and its port, fit to fly a design?"""

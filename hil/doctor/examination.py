@@ -1,0 +1,164 @@
+"""The checks of `l1rg doctor`, and the delay that their measurements call for."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from firmware_bridge.baud import wire_time
+from firmware_bridge.errors import LinkError
+from firmware_bridge.handshake import check_board, probe
+from firmware_bridge.messages import Kind
+from firmware_bridge.port import open_port
+from hil.doctor import traps
+from hil.doctor.finding import Finding
+from hil.doctor.latency import Latency, round_trips, wake_ups
+from hil.doctor.rehearsal import Rehearsal, rehearse
+from runtime.arming import arming, flight_baud
+from runtime.design import Design
+from runtime.realtime import go_realtime, unlock_memory
+
+R = TypeVar("R")
+_FIRST_ANSWER = 5.0
+_TOLERABLE_LOSS = 0.001
+
+
+@dataclass(frozen=True)
+class Timings:
+    wake_up: Latency
+    tick: Latency
+    round_trip: Latency | None  # of a PROBE; None without a board
+
+
+@dataclass(frozen=True)
+class Examination:
+    findings: list[Finding]
+    timings: Timings
+    delay_needed: int
+
+    @property
+    def fit(self) -> bool:
+        return all(finding.status != "failed" for finding in self.findings)
+
+
+def _wire(design: Design, *kinds: Kind) -> float:
+    n, m = design.spec.B.shape
+    return sum(wire_time(kind, n, m, flight_baud(design)) for kind in kinds)
+
+
+def answer_time(design: Design, timings: Timings, pick: Callable[[Latency], float]) -> float:
+    """From a sample to its command's arrival: wire + max(wake-up, round trip - its wire) + tick."""
+    waiting = pick(timings.wake_up)
+    if timings.round_trip is not None:
+        waiting = max(waiting, pick(timings.round_trip) - _wire(design, Kind.PROBE, Kind.HELLO))
+    return _wire(design, Kind.SENSOR, Kind.COMMAND) + waiting + pick(timings.tick)
+
+
+def judge_delay(design: Design, timings: Timings) -> tuple[int, Finding]:
+    """The delay that all but one tick in a thousand need."""
+    T, delay = design.spec.T, design.spec.delay
+    usual = answer_time(design, timings, lambda latency: latency.p999)
+    worst = answer_time(design, timings, lambda latency: latency.worst)
+    needed, for_worst = math.floor(usual / T) + 1, math.floor(worst / T) + 1
+    message = (
+        f"this computer needs {needed}, and the design has {delay}: 99.9% of answers take at most "
+        f"{1e3 * usual:.2f} ms. The worst case seen would need {for_worst}."
+    )
+    if timings.round_trip is None:
+        message += " No port is counted in that."
+    if needed > delay:
+        advice = f"Design again with link.delay = {needed}, or remove what holds the computer up."
+        return needed, Finding("delay", "failed", f"{message} {advice}")
+    return needed, Finding("delay", "ok" if for_worst <= delay else "warning", message)
+
+
+def _like_the_loop(core: int, seconds: float, measure: Callable[[Callable[[], bool]], R]) -> R:
+    """Measure for so long, in a thread with the flight loop's core and priority."""
+    stop, until = threading.Event(), time.monotonic() + seconds
+
+    def measured() -> R:
+        go_realtime(core)
+        return measure(lambda: time.monotonic() < until and not stop.is_set())
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(measured).result()
+        finally:
+            stop.set()
+            unlock_memory()
+
+
+def _computer(design: Design, rehearsal: Rehearsal, wake_up: Latency) -> Iterator[Finding]:
+    T = design.spec.T
+    if not design.certificate.certified:
+        yield Finding("design", "failed", "it is not certified, so `l1rg run` refuses it.")
+    if rehearsal.cache is None:
+        advice = "so every start compiles. Set L1RG_CACHE to a folder that you can write."
+        yield Finding("compile cache", "warning", f"there is none, {advice}")
+    else:
+        yield Finding("compile cache", "ok", f"warm, in {rehearsal.cache}")
+    if rehearsal.refused:
+        yield Finding("real-time rights", "warning", f"refused {', '.join(rehearsal.refused)}.")
+    else:
+        yield Finding("real-time rights", "ok", "SCHED_FIFO, a core and locked memory.")
+    yield Finding("wake-up", "ok" if wake_up.p999 < T else "warning", str(wake_up))
+    # No delay helps a loop that cannot keep up.
+    yield Finding("tick", "ok" if rehearsal.tick.median < T else "failed", str(rehearsal.tick))
+    sensor, command = _wire(design, Kind.SENSOR), _wire(design, Kind.COMMAND)
+    yield Finding(
+        "wire",
+        "ok" if max(sensor, command) < T else "failed",
+        f"at {design.baud} baud a sample takes {sensor / T:.0%} of a tick, and a command "
+        f"{command / T:.0%}.",
+    )
+
+
+def examine_link(
+    design: Design, device: str, core: int, seconds: float
+) -> tuple[list[Finding], Latency | None]:
+    """A port that someone else uses is not opened: reading it would take their bytes."""
+    if findings := list(traps.rivals(device)):
+        return findings, None
+    try:
+        with open_port(device, flight_baud(design)) as port:
+            findings += traps.port_traps(device)
+            hello = probe(port, _FIRST_ANSWER)
+            check_board(hello, arming(design, session=0)[0], device)
+            times, lost = _like_the_loop(core, seconds, partial(round_trips, port, design.spec.T))
+    except LinkError as error:
+        return [*findings, Finding("board", "failed", str(error))], None
+    armed = "already armed" if hello.session else "not armed"
+    findings.append(Finding("board", "ok", f"it has the design's sizes and T, and is {armed}."))
+    if lost:
+        message = f"{lost} of {lost + len(times)} got no answer. Check the cable and its ground."
+        bad = lost > _TOLERABLE_LOSS * len(times)
+        findings.append(Finding("lost probes", "failed" if bad else "warning", message))
+    if not times:
+        return findings, None
+    round_trip = Latency.of(times)
+    return [*findings, Finding("round trip", "ok", str(round_trip))], round_trip
+
+
+def examine(
+    design: Design, device: str | None, core: int, seconds: float, show: Callable[[str], object]
+) -> Examination:
+    """The board on `device` is only probed, never armed."""
+    show("Compiling the loop (the first time only), and timing it")
+    rehearsal = rehearse(design, core)
+    show("Timing wake-ups")
+    wake_up = Latency.of(_like_the_loop(core, seconds, partial(wake_ups, design.spec.T)))
+    findings, round_trip = (
+        [*_computer(design, rehearsal, wake_up), *traps.processor_traps(core)],
+        None,
+    )
+    if device is not None:
+        show("Timing the link")
+        more, round_trip = examine_link(design, device, core, seconds)
+        findings += more
+    timings = Timings(wake_up, rehearsal.tick, round_trip)
+    needed, finding = judge_delay(design, timings)
+    return Examination([*findings, finding], timings, needed)

@@ -1,0 +1,46 @@
+"""A short flight against the emulator: it times the real loop, and leaves it in the cache."""
+
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from hil.doctor.latency import Latency
+from hil.emulator import Setup
+from hil.emulator_process import emulator_process
+from runtime.arming import flight_baud
+from runtime.design import Design
+from runtime.flight import Flight
+from runtime.log import join_rows
+from runtime.loop import fly
+from runtime.spec import Scenario, Schedule, Spec
+
+_TICKS = 4000
+_SWINGS = 8
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    tick: Latency  # from reading a sample to writing its command
+    refused: list[str]
+    cache: str | None  # where the compiled loop is kept
+
+
+def _busy_scenario(spec: Spec) -> Scenario:
+    """The reference swings over its whole range, so that the governor has work to do."""
+    duration, ends = _TICKS * spec.T, [spec.commands.high, spec.commands.low]
+    swings = Schedule(np.arange(_SWINGS) * duration / _SWINGS, np.array(ends * (_SWINGS // 2)))
+    x0 = (spec.start.low + spec.start.high) / 2
+    return Scenario(duration, x0, ("0",) * len(spec.inputs), swings)
+
+
+def rehearse(design: Design, core: int) -> Rehearsal:
+    spec = replace(design.spec, scenario=_busy_scenario(design.spec))
+    with emulator_process(spec, flight_baud(design), Setup(lockstep=True)) as emulator:
+        flight = Flight(design, spec.scenario.reference)
+        rows = join_rows(spec, list(flight.rows(emulator.device(), core=core)))
+        emulator.finish()
+    if flight.failure is not None:
+        raise flight.failure
+    tick = Latency.of(rows.entries["latency_ns"] / 1e9)
+    return Rehearsal(tick, flight.refused, cast(Any, fly).stats.cache_path)
