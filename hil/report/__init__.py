@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from hil.report.comparison import comparison_pictures
-from hil.report.histories import histories
+from hil.report.histories import false_bounds, histories
 from hil.report.link import link_picture
 from hil.report.page import write_page
 from hil.report.picture import Picture
 from hil.report.set_slice import admissible_set
 from hil.report.signals import Signals, signals_of_run
 from hil.run import Run
+from hil.tracking import rms_error, settled_error
 
 
 def write_report(run: Run, folder: Path) -> Path:
@@ -25,13 +26,11 @@ def write_report(run: Run, folder: Path) -> Path:
 @np.errstate(all="ignore")  # a plant that blew up is drawn like any other
 def write_signals(signals: Signals, folder: Path, notes: Sequence[str] = ()) -> Path:
     """`notes` are sentences to stand beside the verdict."""
-    pictures = [*histories(signals), admissible_set(signals), link_picture(signals)]
+    in_time = histories(signals)
     if len(signals.x) == 0:
-        pictures = [
-            Picture(each.stem, each.title, "", []) if each.stem != "admissible_set" else each
-            for each in pictures
-        ]
-    name = signals.design.spec.name
+        in_time = [Picture(each.stem, each.title, "", []) for each in in_time]
+    pictures = [*in_time, admissible_set(signals), link_picture(signals)]
+    name, notes = signals.design.spec.name, [*notes, *false_bounds(signals)]
     return write_page(folder / "report.html", name, pictures, run=signals, notes=notes)
 
 
@@ -43,4 +42,8 @@ def write_comparison(runs: dict[str, Run], folder: Path) -> Path:
     panels = [*tracking.panels[:2], sets.panels[0], *limits.panels[:3]]
     overview = Picture("compare_overview", "Tracking and limits", "", panels)
     name = next(iter(runs.values())).design.spec.name
-    return write_page(folder / "compare.html", name, pictures, overview, runs=signals)
+    errors = {
+        "RMS error": np.transpose([rms_error(run) for run in runs.values()]),
+        "settled error": np.transpose([settled_error(run) for run in runs.values()]),
+    }
+    return write_page(folder / "compare.html", name, pictures, overview, runs=runs, errors=errors)

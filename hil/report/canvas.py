@@ -23,12 +23,13 @@ from PIL import Image
 from hil.report.picture import GREY, INK, RED, Bounds, Curve, Mark, Panel, Picture, Style
 from hil.report.view import view_of
 
-_DPI, _WIDTH, _HEIGHT = 180, 4.8, 2.4  # inches
+_DPI, _WIDTH, _HEIGHT = 190, 4.4, 2.5  # inches
 _TITLE = 0.26  # inches at the top of a panel; a page cuts them off, and sets the title as text
+_LEFT, _RIGHT = 0.15, 0.97  # of the axes, as shares of the width
 _KEY_ROW = 0.2
 _DASHES = (0, (4, 2.5))
 _SETTINGS: dict[Any, Any] = {
-    "font.size": 9,
+    "font.size": 8.5,
     "text.parse_math": False,
     "text.color": INK,
     "axes.edgecolor": GREY,
@@ -39,7 +40,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-5, 7),
+    "axes.formatter.limits": (-9, 12),
     "grid.color": "#e6e9ed",
     "grid.linewidth": 0.6,
     "xtick.color": "#4c5764",
@@ -77,13 +78,13 @@ class Canvas:
     def __init__(self) -> None:
         self._figure = figure = Figure((_WIDTH, _HEIGHT), _DPI)
         self._agg = FigureCanvasAgg(figure)
-        self._axes = axes = figure.add_axes((0.135, 0.165, 0.84, 0.705))
+        self._axes = axes = figure.add_axes((_LEFT, 0.155, _RIGHT - _LEFT, 0.725))
         axes.set_autoscale_on(False)
         axes.xaxis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]))
-        axes.xaxis.set_label_coords(0.5, -0.135)
-        axes.yaxis.set_label_coords(-0.115, 0.5)
-        self._title = figure.text(0.135, 0.925, "", weight="bold", size=9.5)
-        self._note = figure.text(0.975, 0.925, "", ha="right", size=8)
+        axes.xaxis.set_label_coords(0.5, -0.125)
+        axes.yaxis.set_label_coords(-0.13, 0.5)
+        self._title = figure.text(_LEFT, 0.93, "", weight="bold", size=9.5)
+        self._note = figure.text(_RIGHT, 0.93, "", ha="right", size=8)
 
     def panel(self, panel: Panel, picture: Picture) -> Image.Image:
         axes, view = self._axes, view_of(panel, picture.span)
@@ -96,8 +97,8 @@ class Canvas:
         else:
             axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
             axes.yaxis.set_major_formatter(ticker.FuncFormatter(_number))
-        self._title.set_text(_legible(panel.title, 46 - min(len(panel.note) * 3 // 4, 30)))
-        self._note.set(text=_legible(panel.note, 48), color=RED if panel.alert else "#4c5764")
+        self._title.set_text(_legible(panel.title, 38 - min(len(panel.note) * 3 // 4, 24)))
+        self._note.set(text=_legible(panel.note, 44), color=RED if panel.alert else "#4c5764")
 
         for bounds in panel.bounds:
             self._bounds(bounds, view.y)
@@ -106,7 +107,7 @@ class Canvas:
         for curve in panel.curves:
             self._curve(curve, view.y)
         if view.cut:
-            axes.text(0.01, 0.5, "leaves the scale", transform=axes.transAxes, color=RED, size=8)
+            axes.text(0.02, 0.9, "leaves the scale", transform=axes.transAxes, color=RED, size=8)
         image = _pixels(self._agg)
         for artist in [*axes.lines, *axes.patches, *axes.collections, *axes.texts]:
             artist.remove()
@@ -116,8 +117,8 @@ class Canvas:
         style, height = curve.style, view[1] - view[0]
         y = curve.y.clip(view[0] - height, view[1] + height)
         if style.shape == "area":
-            colours = {"facecolor": to_rgba(style.colour, 0.18), "edgecolor": style.colour}
-            self._axes.add_artist(Polygon(np.column_stack([curve.x, y]), **colours))
+            corners, fill = np.column_stack([curve.x, y]), to_rgba(style.colour, 0.18)
+            self._axes.add_artist(Polygon(corners, facecolor=fill, edgecolor=style.colour))
             return
         self._axes.add_artist(_line(style, curve.x, y))
         # A lone sample between two gaps has no length, so a line would not show it.
@@ -136,8 +137,9 @@ class Canvas:
                 line.set_transform(across)
                 self._axes.add_artist(line)
                 if bounds.shaded:
-                    wash = {"facecolor": "#fbebe8", "transform": across, "zorder": 0}
-                    self._axes.add_artist(Rectangle((0, level), 1, edge - level, **wash))
+                    wash = Rectangle((0, level), 1, edge - level, facecolor="#fbebe8", zorder=0)
+                    wash.set_transform(across)
+                    self._axes.add_artist(wash)
 
     def _mark(self, mark: Mark) -> None:
         low, high = mark.heights
@@ -164,11 +166,12 @@ def _number(value: float, _: object) -> str:
 
 
 def _heading(title: str, key: Sequence[Style], columns: int) -> Image.Image:
-    across = max(1, min(len(key), 60 * columns // max((len(s.label) + 6 for s in key), default=1)))
-    height = 0.42 + _KEY_ROW * -(-len(key) // across)
+    widths, room = [len(style.label) + 7 for style in key], 62 * columns  # in characters
+    across = max(1, len(key) if sum(widths) <= room else room // max(widths))
+    height = 0.36 + _KEY_ROW * -(-len(key) // across)
     figure = Figure((_WIDTH * columns, height), _DPI)
-    left = 0.135 / columns
-    figure.text(left, 1 - 0.26 / height, _legible(title, 42 * columns), weight="bold", size=11)
+    left = _LEFT / columns
+    figure.text(left, 1 - 0.26 / height, _legible(title, 38 * columns), weight="bold", size=11)
     if key:
         figure.legend(
             [Patch(color=s.colour, alpha=0.6) if s.shape == "area" else _line(s) for s in key],

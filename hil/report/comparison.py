@@ -42,7 +42,7 @@ def comparison_pictures(runs: dict[str, Signals]) -> list[Picture]:
 
     sets: list[Panel] = []
     for pair in planes(first.design):
-        each = [set_panel(run.design, pair, style._replace(shape="area")) for run, style in layers]
+        each = [set_panel(run.design, pair, style) for run, style in layers]
         curves = [panel.curves[0] for panel in each]
         curves += [wishes(first, pair)] if pair[0] != pair[1] else []
         sets.append(replace(each[-1], curves=curves, note="admissible set"))
@@ -50,7 +50,7 @@ def comparison_pictures(runs: dict[str, Signals]) -> list[Picture]:
     span = first.time.span
     on_limits = f"The plant's true values.{remark}" if limits else "The spec sets no limits."
     on_commands = "What each governor made of the reference."
-    on_sets = "What each governor allows at steady state, with the commands not shown at zero."
+    on_sets = "The outline of what each governor allows at steady state, other commands at zero."
     return [
         Picture("compare_tracking", "Tracking", "Each controller's output y.", outputs, span),
         Picture("compare_limits", "Limits", on_limits, limits, span),

@@ -11,11 +11,15 @@ from runtime.arrays import Array
 from runtime.verdict import LimitResult
 
 MAX_LIMIT_PANELS = 64
+_ROUNDING = 1 + 1e-9
 _VIEW = 3.0  # a panel shows up to this many times what a sound run can reach
 
 REFERENCE = Style("reference r", INK, "dashes", 1.0)
 COMMAND = Style("governed command v", ORANGE, width=1.8)
 LIMIT = Style("limit", RED, width=1.0)
+_TRUE_F = Style("true f", "#f5c86e", width=3.2)
+_ESTIMATE = Style("estimate", BLUE, width=1.0)
+_DECLARED = Style("declared bound on f", RED, "dashes", 1.0)
 _TIGHTENED = Style("left to the governor", GREY, "dashes", 0.7)
 
 
@@ -55,7 +59,7 @@ def tracking_panel(signals: Signals, j: int, style: Style) -> Panel:
         curve(style, signals.combination(spec.C[j])),
     ]
     error = tracking_error(signals, j)
-    note = f"RMS of r - y: {error:.3g}" if np.isfinite(error) else ""
+    note = f"RMS error {error:.3g}" if np.isfinite(error) else ""
     size = max(_size(signals, spec.C[j]), spec.commands.reach[j])
     return Panel(spec.outputs[j], curves, note, reach=_reach(size))
 
@@ -106,34 +110,34 @@ def _within(name: str, curve: Curve, label: str, bound: float) -> Panel:
     peak = peak_of(curve)
     if not np.isfinite(bound):
         return Panel(name, [curve], f"peak {peak:.3g}, no bound")
-    note = f"peak {peak:.3g}, {'BEYOND' if peak > bound else 'bound'} {bound:.3g}"
+    beyond = peak > bound * _ROUNDING
+    note = f"peak {peak:.3g}, {'BEYOND' if beyond else 'bound'} {bound:.3g}"
     bounds = (Bounds(Style(label, RED, "dashes", 1.0), -bound, bound),)
-    return Panel(name, [curve], note, peak > bound, bounds, _reach(bound))
+    return Panel(name, [curve], note, beyond, bounds, _reach(bound))
+
+
+def false_bounds(signals: Signals) -> list[str]:
+    """A sentence if the true f passed its bound, which the monitor's estimate may not show."""
+    spec = signals.design.spec
+    if signals.f is None:
+        return []
+    beyond = (np.abs(signals.f) > spec.uncertainty.bound * _ROUNDING).any(axis=0)
+    names = ", ".join(spec.inputs[j] for j in np.flatnonzero(beyond))
+    return [f"The true f passed its declared bound on {names}."] if names else []
 
 
 def _uncertainty(signals: Signals) -> Picture:
     design, curve, panels = signals.design, signals.time.curve, []
     adapts = design.controller == "l1rg"
     for j, name in enumerate(design.spec.inputs):
-        bound = float(design.spec.uncertainty.bound[j])
-        panel = Panel(
-            name,
-            [],
-            bounds=(
-                Bounds(Style("declared bound on f", RED, "dashes", 1.0), -bound, bound, False),
-            ),
-        )
+        bound, panel = float(design.spec.uncertainty.bound[j]), Panel(name, [])
         if signals.f is not None:
-            truth = curve(Style("true f", ORANGE, width=2.6), signals.f[:, j])
-            panel = _within(name, truth, "declared bound on f", bound)
+            panel = _within(name, curve(_TRUE_F, signals.f[:, j]), _DECLARED.label, bound)
         if adapts:
-            estimate = curve(
-                Style("estimate \N{GREEK SMALL LETTER SIGMA}", BLUE, width=0.9), signals.sigma[:, j]
-            )
-            size = max(bound, design.certificate.estimate_bound[j])
-            panel = replace(panel, curves=[*panel.curves, estimate], reach=_reach(size))
+            panel.curves.append(curve(_ESTIMATE, signals.sigma[:, j]))
+            panel = replace(panel, reach=_reach(max(bound, design.certificate.estimate_bound[j])))
         # Noise may carry the estimate past the bound on f, so beyond it is no forbidden ground.
-        panels.append(replace(panel, bounds=tuple(b._replace(shaded=False) for b in panel.bounds)))
+        panels.append(replace(panel, bounds=(Bounds(_DECLARED, -bound, bound, shaded=False),)))
     caption = "f is what the model gets wrong, in units of each input."
     if adapts:
         caption += " The estimate is unfiltered, so it also carries the sensors' noise."
@@ -157,7 +161,7 @@ def _adaptive(signals: Signals) -> Picture:
 
 
 def _tube(signals: Signals) -> Picture:
-    design, style, panels = signals.design, Style("x - xn", BLUE), []
+    design, style, panels = signals.design, Style("x \N{MINUS SIGN} xn", BLUE), []
     if design.controller != "l1rg":
         return Picture("tube", "Tube", "This controller has no nominal state to stay near.", [])
     for i, name in enumerate(design.spec.states):

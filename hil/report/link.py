@@ -32,7 +32,7 @@ def _fallback_share(signals: Signals) -> Array:
     # A bench also knows of those that came after the last frame.
     total = max(signals.verdict.missed, missed.max(initial=0))
     counts = np.concatenate([[0], missed, [total]])[: len(ticks)]
-    return np.diff(np.interp(time.edges, ticks, counts)) / time.bin_ticks
+    return np.asarray(np.diff(np.interp(time.edges, ticks, counts)) / time.bin_ticks)
 
 
 def marks(signals: Signals) -> tuple[Mark, ...]:
@@ -57,13 +57,13 @@ def _spread(values: Array, unit: str) -> str:
     if len(known) == 0:
         return ""
     median, high, most = np.percentile(known, [50, 99, 100])
-    return f"median {median:.3g}, 99% {high:.3g}, most {most:.4g} {unit}"
+    return f"median {median:.3g}, 99% {high:.3g}, max {most:.4g} {unit}"
 
 
 def _causes(signals: Signals) -> str:
     counts = np.bincount(signals.entries["cause"], minlength=len(Cause))
     found = [
-        f"{cause.name.lower().replace('_', ' ')} ({counts[cause]:,} ticks)"
+        f"{cause.name.lower().replace('_', ' ')} ({counts[cause]:,} samples)"
         for cause in Cause
         if cause and counts[cause]
     ]
@@ -93,7 +93,7 @@ def link_picture(signals: Signals) -> Picture:
             f"{signals.verdict.missed:,} of {signals.verdict.ticks:,}",
         ),
         Panel("latency", [time.curve(_LINE, latency)], _spread(latency, "µs")),
-        Panel("between frames", [time.curve(_LINE, intervals)], _spread(intervals, "ms")),
+        Panel("frame spacing", [time.curve(_LINE, intervals)], _spread(intervals, "ms")),
     ]
     caption = (
         "Latency runs from reading a frame to writing its command. With the time on the wire it "

@@ -10,7 +10,7 @@ from typing import Any
 
 import jinja2
 
-from hil.report.histories import tracking_error, used
+from hil.report.histories import used
 from hil.report.picture import Picture
 from runtime.atomic_file import atomic_file
 
@@ -31,7 +31,7 @@ def _template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
     )
     pages.filters.update(number=_number, count="{:,}".format, used=used)
-    pages.globals.update(zip=zip, tracking_error=tracking_error)
+    pages.globals.update(zip=zip)
     return pages.get_template(name)
 
 
@@ -75,7 +75,7 @@ def write_page(
                     kept[panel] = image
         if overview:
             drawn = [kept[panel] for panel in overview.panels]
-            key = [style for style in overview.key if style.shape not in ("area", "dots")]
+            key = [style for style in overview.key if style.shape != "dots"]
             sheet = canvas.sheet(f"{overview.title}: {name}", key, drawn)
             _write(path.with_name(f"{overview.stem}.png"), png(sheet))
     page = _template(path.name).render(name=name, pictures=pictures, images=images, **facts)

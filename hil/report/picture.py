@@ -47,7 +47,7 @@ class Mark(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Panel:
     title: str
-    curves: list[Curve]
+    curves: list[Curve]  # the last is on top
     note: str = ""
     alert: bool = False  # the note is bad news
     bounds: tuple[Bounds, ...] = ()
@@ -67,7 +67,7 @@ class Picture:
 
     @property
     def key(self) -> list[Style]:
-        styles = [curve.style for panel in self.panels for curve in panel.curves]
+        styles = [curve.style for panel in self.panels for curve in reversed(panel.curves)]
         styles += [bounds.style for panel in self.panels for bounds in panel.bounds]
         styles += [mark.style for mark in self.marks]
         return [style for style in dict.fromkeys(styles) if style.label]

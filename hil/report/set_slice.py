@@ -43,6 +43,10 @@ def _cut(corners: Array, excess: Array) -> Array:
     return np.reshape(kept, (-1, 2))
 
 
+def _outline(style: Style, corners: Array) -> Curve:
+    return Curve(style, *np.vstack([corners, corners[:1]]).T)
+
+
 def _at_rest(design: Design) -> Array:
     """(n + p, p): from a command to (xn, v) at its steady state, xn = -(A + B Kx)^-1 B Kv v."""
     spec = design.spec
@@ -72,7 +76,7 @@ def set_panel(design: Design, pair: tuple[int, int], style: Style) -> Panel:
     else:
         plane = rest[:, [i, j]]
         title, axes = f"commands for {first} and {second}", (first, second)
-    return Panel(title, [Curve(style, *polygon(design, plane, pair).T)], axes=axes)
+    return Panel(title, [_outline(style, polygon(design, plane, pair))], axes=axes)
 
 
 def _path(style: Style, values: Array, pair: tuple[int, int]) -> Curve:
@@ -103,7 +107,7 @@ def admissible_set(signals: Signals) -> Picture:
             continue
         panel = set_panel(design, pair, _HELD)
         at_once = polygon(design, _command_alone(design)[:, list(pair)], pair)
-        more = [Curve(_AT_ONCE, *at_once.T), _path(COMMAND, signals.v, pair), wishes(signals, pair)]
+        more = [_outline(_AT_ONCE, at_once), _path(COMMAND, signals.v, pair), wishes(signals, pair)]
         panel.curves.extend(more)
         panels.append(panel)
     caption = (
@@ -111,5 +115,5 @@ def admissible_set(signals: Signals) -> Picture:
         "These are plane slices of that set, with the commands that are not shown at zero."
     )
     if p > 2:
-        caption += " The run's other commands were not zero, so its path may leave a slice."
+        caption += " In the run they need not be, so its path may leave a slice."
     return Picture("admissible_set", "Admissible set", caption, panels)

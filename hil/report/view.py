@@ -26,10 +26,12 @@ def _around(values: Array, margin: float) -> tuple[float, float]:
 
 def _known(parts: list[Array]) -> Array:
     values = np.concatenate([[], *parts])
-    return values[~np.isnan(values)]
+    return np.asarray(values[~np.isnan(values)])
 
 
 def view_of(panel: Panel, span: tuple[float, float]) -> View:
+    # A peak in the first tick would otherwise hide behind the axis.
+    span = span[0] - 0.01 * (span[1] - span[0]), span[1]
     if panel.levels:
         return View(span, (-0.4, len(panel.levels) - 0.6), False)
     values = _known([curve.y for curve in panel.curves])
