@@ -6,6 +6,7 @@ target of the compiled scalar step, which checks it: a wrong or late one costs t
 
 import numpy as np
 import osqp
+from numpy.typing import NDArray
 from scipy import sparse
 
 from firmware_bridge.errors import InputError
@@ -15,12 +16,17 @@ from runtime.governor import TOLERANCE
 from runtime.law import Memory
 
 # The QP's bounds are drawn in by more than its error, so the scalar step can go all the way.
-_ACCURACY, _MARGIN = 1e-5, 1e-4
+_ACCURACY, _MARGIN = 1e-6, 1e-5
 _SETTINGS = {"eps_abs": _ACCURACY, "eps_rel": 0.0, "max_iter": 4000, "adaptive_rho_interval": 25}
+_MAX_ROUNDS = 30
 
 
 class CommandGovernor:
-    """Distance is measured in units of each command's range."""
+    """Distance is measured in units of each command's range.
+
+    Neighbouring rows of the table are nearly parallel, which stalls OSQP. So it is given a few
+    rows at a time: those that its last answer rested on, and the one that it broke most.
+    """
 
     def __init__(self, design: Design) -> None:
         spec, tables = design.spec, design.tables
@@ -29,32 +35,55 @@ class CommandGovernor:
         self._closed, self._driven = tables.Ad + tables.Bd @ spec.Kx, tables.Bd @ spec.Kv
         self._unit = np.where(spec.commands.reach > 0, spec.commands.reach, 1)
         self._Gx, self._Gv = self._table.G[:, :n], self._table.G[:, n:]
-        self._movable = np.abs(self._Gv * self._unit).max(axis=1) > TOLERANCE
-        self._margin = np.minimum(_MARGIN, (self._table.high - self._table.low) / 2)
+        lengths = np.linalg.norm(self._Gv * self._unit, axis=1)
+        self._movable = lengths > TOLERANCE
+        self._lengths = lengths[self._movable]
+        self._normals = self._Gv[self._movable] * self._unit / self._lengths[:, None]
         self._nothing = np.full(p, np.nan)
-        rows = sparse.csc_matrix(self._Gv[self._movable] * self._unit)
-        low, high = self._table.low[self._movable], self._table.high[self._movable]
+        self._slots = slots = 2 * p + 2
         self._solver = osqp.OSQP()
-        identity = sparse.identity(p, format="csc")
-        self._solver.setup(identity, np.zeros(p), rows, low, high, verbose=False, **_SETTINGS)
+        identity, rows = sparse.identity(p, format="csc"), sparse.csc_matrix(np.ones((slots, p)))
+        ends = np.ones(slots)
+        self._solver.setup(identity, np.zeros(p), rows, -ends, ends, verbose=False, **_SETTINGS)
 
     def nearest(self, xn: Array, r: Array) -> Array:
         """NaN where the solver found nothing."""
-        if not (np.isfinite(r).all() and np.isfinite(xn).all()):
+        if not (np.isfinite(r).all() and np.isfinite(xn).all() and self._movable.any()):
             return self._nothing
         r = np.clip(r, self._commands.low, self._commands.high)
-        if self._excess(xn, r).max() <= TOLERANCE:
-            return r
         value = self._Gx @ xn
-        low, high = self._table.low - value + self._margin, self._table.high - value - self._margin
-        low = np.minimum(low, high)
-        self._solver.update(q=-r / self._unit, l=low[self._movable], u=high[self._movable])
-        result = self._solver.solve(raise_error=False)
-        if result.x is not None and result.info.prim_res < 1 and np.abs(result.x).max() < 2:
-            return np.asarray(result.x * self._unit)
-        # A failed solve must not be the next one's warm start.
-        self._solver.warm_start(x=np.zeros(len(r)), y=np.zeros(int(self._movable.sum())))
+        low = (self._table.low - value)[self._movable] / self._lengths
+        high = (self._table.high - value)[self._movable] / self._lengths
+        v, rows = r / self._unit, np.zeros(0, np.intp)
+        for _ in range(_MAX_ROUNDS):
+            reached = self._normals @ v
+            excess = np.maximum(reached - high, low - reached)
+            if excess.max() <= 0:
+                return np.asarray(v * self._unit) if len(rows) else r
+            rows = np.append(rows, excess.argmax())
+            v, force = self._solve(r / self._unit, rows, low[rows], high[rows])
+            if not np.isfinite(v).all():
+                break
+            rows = rows[np.argsort(-force)[: self._slots - 1]]
         return self._nothing
+
+    def _solve(
+        self, r: Array, rows: NDArray[np.intp], low: Array, high: Array
+    ) -> tuple[Array, Array]:
+        """The point nearest to r within a few rows, and how hard it leans on each."""
+        spare, margin = self._slots - len(rows), np.minimum(_MARGIN, (high - low) / 2)
+        self._solver.update(
+            q=-r,
+            Ax=np.vstack([self._normals[rows], np.zeros((spare, len(r)))]).ravel(order="F"),
+            l=np.append(np.minimum(low + margin, high - margin), np.full(spare, -1.0)),
+            u=np.append(high - margin, np.ones(spare)),
+        )
+        # Nothing is carried over, so a failed solve cannot spoil the next.
+        self._solver.warm_start(x=r, y=np.zeros(self._slots))
+        result = self._solver.solve(raise_error=False)
+        if "infeasible" in result.info.status:
+            return self._nothing, np.zeros(len(rows))
+        return np.array(result.x, np.float64), np.abs(result.y[: len(rows)])
 
     def target(self, memory: Memory, r: Array) -> Array:
         """`nearest`, for the nominal state that the next governor step will look at."""

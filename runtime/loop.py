@@ -73,6 +73,7 @@ class LinkState(Struct):
     waiting: bool  # the sample holds a frame that has not been ticked
     lockstep: bool
     token: int  # of a SYNC that is to be echoed
+    paused: bool  # Python has had its turn before that echo
     heard: bool  # a sample has come since the last SYNC
     deadline: int
     silent: int  # ticks in a row without a frame
@@ -113,7 +114,7 @@ def fly(
     law: Law, memory: Memory, sample: Sample, link: Link, references: References, log: Log
 ) -> int:
     """Arm the board and fly it until there is an `Exit`."""
-    state, at, count, leaving = link.state, 0, 0, Exit.NONE
+    state, at, count, backlog, leaving = link.state, 0, 0, False, Exit.NONE
     while True:
         # Decode up to the next sample; one that is overtaken is ticked but not answered.
         sensor, fresh = Sensor(0, 0, 0, 0, 0), False
@@ -125,8 +126,9 @@ def fly(
                 fresh = _is_news(link, sample, sensor)
             elif len(payload) and leaving == Exit.NONE:
                 leaving = _take_other(link, payload)
-        backlog = count == len(link.buffer)
-        if state.waiting and (fresh or not backlog):
+        # One that is behind looks for more before it answers.
+        backlog |= count == len(link.buffer) or (fresh and state.waiting)
+        if state.waiting and (fresh or not backlog or leaving != Exit.NONE):
             _serve(law, memory, sample, link, references, log, not fresh)
         if fresh:
             _load(link, sample, sensor)
@@ -135,10 +137,11 @@ def fly(
         if state.stop or leaving != Exit.NONE:
             return Exit.STOPPED.value if state.stop else leaving.value
         if state.token != _NO_TOKEN and not backlog:
-            if count and _must_pause(link, memory, log):
+            if not state.paused and _must_pause(link, memory, log):
+                state.paused = True
                 return Exit.PAUSED.value
             _echo(link)
-        at, count = 0, _wait(link, backlog)
+        at, count, backlog = 0, _wait(link, backlog), False
         if count == libc.GONE:
             return Exit.PORT_GONE.value
 
@@ -204,7 +207,7 @@ def _echo(link: Link) -> None:
     if not state.heard:
         _silent_tick(link)
     _send(link, write_token(link.encoder.payload, Kind.SYNC, state.token))
-    state.token, state.heard = _NO_TOKEN, False
+    state.token, state.heard, state.paused = _NO_TOKEN, False, False
 
 
 @inlined
@@ -255,7 +258,7 @@ def _serve(
         _send(link, write_command(link.encoder.payload, command, memory.u, memory.feedforward))
     latency = libc.now() - state.received_ns
 
-    advance(link.machine, cause_of(status, memory.progress.engaged, newest))
+    advance(link.machine, cause_of(status, memory.progress.engaged))
     slot = begin_row(log, memory, sample)
     if slot >= 0:
         entry = log.rows.entries[slot]

@@ -37,7 +37,7 @@ class Machine(Struct):
 
 
 @compiled
-def cause_of(status: int, engaged: bool, newest: bool) -> Cause:
+def cause_of(status: int, engaged: bool) -> Cause:
     """The gravest thing in a tick's `Status`."""
     if status & OUTSIDE_BOUND or (status & OUTSIDE_TUBE and not status & NOT_APPLIED):
         return Cause.ASSUMPTIONS_FALSE
@@ -45,7 +45,7 @@ def cause_of(status: int, engaged: bool, newest: bool) -> Cause:
         return Cause.BAD_SAMPLE
     if not engaged:
         return Cause.NO_ADMISSIBLE_COMMAND if status & NO_START else Cause.LISTENING
-    if status & NOT_APPLIED or not (newest and status & ANSWERED):
+    if status & NOT_APPLIED or not status & ANSWERED:
         return Cause.COMMAND_MISSED
     return Cause.NONE
 

@@ -1,0 +1,85 @@
+import ast
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numba.core.errors import NumbaError
+
+import l1rg
+from firmware_bridge import compiled as compiling
+from firmware_bridge.compiled import Struct, compiled
+from firmware_bridge.group import Group
+
+ROOT = Path(__file__).parent.parent
+ORDER = ["firmware_bridge", "runtime", "offline_design", "hil", "l1rg"]
+
+
+@pytest.mark.parametrize("package", ORDER[:-1])
+def test_imports_run_one_way(package):
+    imported = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                imported.add(node.module.split(".")[0])
+            elif isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+    assert package in imported
+    assert not imported & set(ORDER[ORDER.index(package) + 1 :])
+
+
+def test_the_public_names():
+    """A name may be added here, never taken away."""
+    functions = {"design", "load_design", "load_spec", "make_spec", "simulate"}
+    classes = {
+        "Controller",
+        "Design",
+        "Run",
+        "Spec",
+        "Status",
+        "Error",
+        "DesignError",
+        "InputError",
+    }
+    assert set(l1rg.__all__) == functions | classes
+    assert all(getattr(l1rg, name).__name__ == name for name in l1rg.__all__)
+
+
+def test_compiled_code_cannot_allocate():
+    with pytest.raises((NumbaError, RuntimeError), match="NRT"):
+        compiled(lambda size: np.zeros(size).sum())(3)
+
+
+def test_the_cache_follows_imports_across_files():
+    sources = compiling._sources(ROOT / "runtime/loop.py")
+    assert {ROOT / "runtime/governor.py", ROOT / "firmware_bridge/libc.py"} <= sources
+
+
+class Counter(Struct):
+    flag: bool
+    count: int
+
+
+class Inner(Group):
+    cube: np.ndarray
+
+
+class Outer(Group):
+    gain: float
+    on: bool
+    pair: tuple
+    counter: Counter
+    inner: Inner
+
+
+@compiled
+def _use(outer):
+    outer.counter.count += outer.pair[1] * outer.on
+    outer.pair[0][1] = 7
+    return outer.gain * outer.inner.cube[1, 2, 3]
+
+
+def test_a_group_shares_its_members_with_compiled_code():
+    cube = np.arange(24.0).reshape(2, 3, 4)
+    outer = Outer(0.5, True, (np.zeros(2, np.uint8), -3), Counter.new(count=10), Inner(cube))
+    assert _use(outer) == 11.5
+    assert outer.counter.count == 7 and outer.pair[0].tolist() == [0, 7]
