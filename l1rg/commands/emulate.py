@@ -1,6 +1,7 @@
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 
 import click
 
@@ -30,6 +31,9 @@ def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
     design = design_from(source)
     baud = flight_baud(design)
     with ExitStack() as stack:
+        if as_json:
+            # What a user's simulator prints must not get into the JSON.
+            stack.enter_context(redirect_stdout(sys.stderr))
         if port is None:
             fd, device = stack.enter_context(open_pty())
             stack.callback(time.sleep, _LINGER)

@@ -13,6 +13,7 @@ from l1rg.verdict_text import conclude
 
 @click.command("hil")
 @options.spec
+@options.controller
 @bench_options
 @options.live_reference
 @click.option("--record", type=options.FILE, help="Write a flight record.")
@@ -22,6 +23,7 @@ from l1rg.verdict_text import conclude
 @options.as_json
 def command(
     source: str,
+    controller: str,
     setup: Setup,
     reference: str | None,
     record: Path | None,
@@ -32,5 +34,6 @@ def command(
 ) -> int:
     """Fly the scenario over a serial line, against the emulator in a second process."""
     check_destination(csv)
-    run, notes = fly_on_bench(design_from(source), setup, reference, record)
+    design = design_from(source, controller, keep_delay=True)
+    run, notes = fly_on_bench(design, setup, reference, record)
     return conclude(run.verdict, as_json, **notes, **write_files(run, csv, report, no_report))
