@@ -119,4 +119,4 @@ def _describe(error: BaseException, where: str) -> str:
     frames, file = traceback.extract_tb(error.__traceback__), Path(where).resolve()
     lines = [frame.lineno for frame in frames if Path(frame.filename) == file]
     place = f" (line {lines[-1]})" if lines else ""
-    return f"{type(error).__name__}: {error}{place}."
+    return f"{type(error).__name__}: {error}".rstrip(": .") + f"{place}."
