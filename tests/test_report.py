@@ -218,6 +218,14 @@ def test_a_record_with_a_gap_two_armings_and_bad_samples(lag, tmp_path):
     assert (tmp_path / "link.png").exists()
 
 
+def test_absurd_numbers_anywhere_in_a_record(f16, tmp_path):
+    record, rng = record_of(f16, range(200)), np.random.default_rng(1)
+    values = record.rows.values
+    odd = rng.random(values.shape) < 0.1
+    values[odd] = rng.choice([np.nan, np.inf, -np.inf, 1.7e308, -1.7e308], odd.sum())
+    assert "A limit broke" in Page(write_signals(signals_of_record(record), tmp_path)).text
+
+
 def test_a_bench_marks_the_misses_after_the_last_frame(run):
     cut_off = replace(run, entries=run.entries[:301], verdict=replace(run.verdict, missed=100))
     spans = spans_of(signals_of_run(cut_off))

@@ -95,7 +95,7 @@ class Canvas:
         if panel.levels:
             axes.set_yticks(range(len(panel.levels)), panel.levels)
         else:
-            axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
             axes.yaxis.set_major_formatter(ticker.FuncFormatter(_number))
         self._title.set_text(_legible(panel.title, 38 - min(len(panel.note) * 3 // 4, 24)))
         self._note.set(text=_legible(panel.note, 44), color=RED if panel.alert else "#4c5764")
@@ -107,7 +107,8 @@ class Canvas:
         for curve in panel.curves:
             self._curve(curve, view.y)
         if view.cut:
-            axes.text(0.02, 0.9, "leaves the scale", transform=axes.transAxes, color=RED, size=8)
+            label = axes.text(0.98, 0.86, "leaves the scale", ha="right", color=RED, size=8)
+            label.set(transform=axes.transAxes, backgroundcolor="white")
         image = _pixels(self._agg)
         for artist in [*axes.lines, *axes.patches, *axes.collections, *axes.texts]:
             artist.remove()
@@ -144,8 +145,9 @@ class Canvas:
     def _mark(self, mark: Mark) -> None:
         low, high = mark.heights
         boxes = [[(a, low), (b, low), (b, high), (a, high)] for a, b in mark.spans]
-        # The outline keeps a single tick visible.
-        marks = PolyCollection(boxes, color=mark.style.colour, linewidth=0.5, zorder=1)
+        # The outline keeps a single tick visible; a short strip needs more of it.
+        outline = 0.5 if high - low > 0.5 else 1.5
+        marks = PolyCollection(boxes, color=mark.style.colour, linewidth=outline, zorder=1)
         marks.set_transform(self._axes.get_xaxis_transform())
         self._axes.add_collection(marks, autolim=False)
 
@@ -162,7 +164,7 @@ class Canvas:
 
 
 def _number(value: float, _: object) -> str:
-    return f"{value:.5g}".replace("-", "\N{MINUS SIGN}")
+    return f"{value:.6g}".replace("-", "\N{MINUS SIGN}")
 
 
 def _heading(title: str, key: Sequence[Style], columns: int) -> Image.Image:

@@ -75,8 +75,7 @@ def write_page(
                     kept[panel] = image
         if overview:
             drawn = [kept[panel] for panel in overview.panels]
-            key = [style for style in overview.key if style.shape != "dots"]
-            sheet = canvas.sheet(f"{overview.title}: {name}", key, drawn)
+            sheet = canvas.sheet(f"{overview.title}: {name}", overview.key, drawn)
             _write(path.with_name(f"{overview.stem}.png"), png(sheet))
     page = _template(path.name).render(name=name, pictures=pictures, images=images, **facts)
     _write(path, page.encode(errors="backslashreplace"))

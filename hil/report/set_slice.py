@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from hil.report.histories import COMMAND, REFERENCE
-from hil.report.picture import BLUE, GREEN, GREY, Curve, Panel, Picture, Style
+from hil.report.histories import COMMAND
+from hil.report.picture import BLUE, GREEN, GREY, INK, Curve, Panel, Picture, Style
 from hil.report.signals import Signals
 from runtime.arrays import Array
 from runtime.design import Design
 
 _HELD = Style("admissible at steady state", BLUE, "area")
 _AT_ONCE = Style("admissible in one step from zero", GREEN, "area")
-_WISH = REFERENCE._replace(shape="dots")
+_WISH = Style("references asked for", INK, "dots")
 _MAX_CUTS = 500
 _CLOSE = 1e-4  # of a row's bound, which is about 1: far less than a pixel
 _PATH_POINTS = 4000
@@ -79,22 +79,21 @@ def set_panel(design: Design, pair: tuple[int, int], style: Style) -> Panel:
     return Panel(title, [_outline(style, polygon(design, plane, pair))], axes=axes)
 
 
-def _path(style: Style, values: Array, pair: tuple[int, int]) -> Curve:
-    """Only where it moves, so that a step is kept however long the holds are."""
-    points = values[:, list(pair)]
-    points = points[np.isfinite(points).all(axis=1)]
+def _path(design: Design, style: Style, values: Array, pair: tuple[int, int]) -> Curve:
+    """Only where it moves, so that a step is kept however long the holds are.
+
+    Like the governor, it clips to the range of the commands.
+    """
+    commands, columns = design.spec.commands, list(pair)
+    points = values[:, columns].clip(commands.low[columns], commands.high[columns])
+    points = points[~np.isnan(points).any(axis=1)]
     points = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
     rows = np.linspace(0, len(points) - 1, min(len(points), _PATH_POINTS)).round().astype(int)
     return Curve(style, *points[rows].T)
 
 
 def wishes(signals: Signals, pair: tuple[int, int]) -> Curve:
-    """The references, as the governor takes them: clipped to the range of the commands."""
-    commands, (_, x, y) = signals.design.spec.commands, _path(_WISH, signals.r, pair)
-    i, j = pair
-    return Curve(
-        _WISH, x.clip(commands.low[i], commands.high[i]), y.clip(commands.low[j], commands.high[j])
-    )
+    return _path(signals.design, _WISH, signals.r, pair)
 
 
 def admissible_set(signals: Signals) -> Picture:
@@ -107,12 +106,17 @@ def admissible_set(signals: Signals) -> Picture:
             continue
         panel = set_panel(design, pair, _HELD)
         at_once = polygon(design, _command_alone(design)[:, list(pair)], pair)
-        more = [_outline(_AT_ONCE, at_once), _path(COMMAND, signals.v, pair), wishes(signals, pair)]
+        more = [
+            _outline(_AT_ONCE, at_once),
+            _path(design, COMMAND, signals.v, pair),
+            wishes(signals, pair),
+        ]
         panel.curves.extend(more)
         panels.append(panel)
     caption = (
         "A state and a command are admissible if holding that command keeps the limits for ever. "
-        "These are plane slices of that set, with the commands that are not shown at zero."
+        "These are plane slices of that set within the range of the commands. Commands that are "
+        "not shown are zero."
     )
     if p > 2:
         caption += " In the run they need not be, so its path may leave a slice."

@@ -102,6 +102,7 @@ def _without(values: Array, rows: NDArray[np.bool_]) -> Array:
     return np.where(rows[:, None], np.nan, values) if rows.any() else values
 
 
+@np.errstate(all="ignore")  # a record may hold any number at all
 def signals_of_record(record: Record) -> Signals:
     spec, entries = record.design.spec, record.rows.entries
     trace, ticks = record.rows.trace(spec), _one_clock(entries, spec.T)
