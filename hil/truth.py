@@ -7,7 +7,7 @@ from firmware_bridge.group import Group
 from hil.chance import uniform
 from runtime.arrays import Array, frozen
 from runtime.linear import copy, dot
-from runtime.spec import Spec
+from runtime.spec import Spec, check_scenario_ticks
 from runtime.verdict import watched
 
 
@@ -29,6 +29,7 @@ class Truth(Group):
 
 
 def scenario_ticks(spec: Spec) -> int:
+    check_scenario_ticks(spec)
     return max(1, round(spec.scenario.duration / spec.T))
 
 

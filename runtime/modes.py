@@ -34,6 +34,7 @@ class Machine(Struct):
     cause: int
     troubled: int  # ticks in a row
     clean: int
+    calm: int  # since the last that made a fault
 
 
 @compiled
@@ -53,18 +54,17 @@ def cause_of(status: int, engaged: bool) -> Cause:
 @compiled
 def advance(machine: Machine, cause: Cause) -> None:
     """One tick with this cause."""
-    if cause == Cause.NONE:
-        machine.troubled, machine.clean = 0, machine.clean + 1
-        if machine.mode == Mode.WAITING.value or machine.clean >= PATIENCE:
-            machine.mode, machine.cause = Mode.RUNNING.value, cause.value
-        return
-    machine.troubled, machine.clean = machine.troubled + 1, 0
-    if cause.value <= Cause.NO_ADMISSIBLE_COMMAND.value:
-        machine.mode, machine.troubled = Mode.WAITING.value, 0
-    elif cause == Cause.ASSUMPTIONS_FALSE or machine.troubled >= PATIENCE:
-        machine.mode = Mode.FAULT.value
-    elif machine.mode == Mode.FAULT.value:
-        return  # a fault keeps its cause until it has cleared
-    elif machine.mode == Mode.RUNNING.value:
-        machine.mode = Mode.DEGRADED.value
-    machine.cause = cause.value
+    clean, waiting = cause == Cause.NONE, 0 < cause.value <= Cause.NO_ADMISSIBLE_COMMAND.value
+    machine.clean = machine.clean + 1 if clean else 0
+    machine.troubled = 0 if clean or waiting else machine.troubled + 1
+    grave = cause == Cause.ASSUMPTIONS_FALSE or machine.troubled >= PATIENCE
+    machine.calm = 0 if grave else machine.calm + 1
+
+    if waiting:
+        machine.mode, machine.cause = Mode.WAITING.value, cause.value
+    elif grave:
+        machine.mode, machine.cause = Mode.FAULT.value, cause.value
+    elif clean and (machine.mode == Mode.WAITING.value or machine.clean >= PATIENCE):
+        machine.mode, machine.cause = Mode.RUNNING.value, cause.value
+    elif not clean and (machine.mode != Mode.FAULT.value or machine.calm >= PATIENCE):
+        machine.mode, machine.cause = Mode.DEGRADED.value, cause.value

@@ -107,12 +107,15 @@ def eventually(condition):
 
 def test_each_sample_is_answered_with_its_stamp_and_nothing_compiles_in_flight(f16):
     flight = Flight(replace(f16, spec=replace(f16.spec, kind="command")), CLIMB)
-    with event.install_recorder("numba:compiler_lock") as compilations, open_pty() as (fd, device):
-        with flying(flight, device, timeout=PATIENCE):
-            board = HandBoard(f16.spec, fd)
-            board.await_arming()
-            assert [board.say(board.fly_tick()) for _ in range(20)] == [[k + 2] for k in range(20)]
-            assert flight.mode == (Mode.RUNNING, Cause.NONE)
+    with (
+        event.install_recorder("numba:compiler_lock") as compilations,
+        open_pty() as (fd, device),
+        flying(flight, device, timeout=PATIENCE),
+    ):
+        board = HandBoard(f16.spec, fd)
+        board.await_arming()
+        assert [board.say(board.fly_tick()) for _ in range(20)] == [[k + 2] for k in range(20)]
+        assert flight.mode == (Mode.RUNNING, Cause.NONE)
     assert compilations.buffer == []
 
 

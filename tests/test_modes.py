@@ -19,6 +19,8 @@ CLEAN, MISSED = Cause.NONE, Cause.COMMAND_MISSED
         ([(CLEAN, 1), (Cause.SILENCE, 100)], Mode.FAULT, Cause.SILENCE),
         ([(CLEAN, 1), (Cause.BAD_SAMPLE, 100), (CLEAN, 100)], Mode.RUNNING, CLEAN),
         ([(CLEAN, 1), (Cause.ASSUMPTIONS_FALSE, 1), (MISSED, 1)], Mode.FAULT, Cause(7)),
+        ([(Cause.SILENCE, 100), (CLEAN, 98), (MISSED, 1)], Mode.FAULT, Cause.SILENCE),
+        ([(Cause.SILENCE, 100), (CLEAN, 99), (MISSED, 1)], Mode.DEGRADED, MISSED),
         ([(Cause.SILENCE, 100), (Cause.NO_BOARD, 1)], Mode.WAITING, Cause.NO_BOARD),
     ],
 )
