@@ -1,38 +1,56 @@
-"""`bandwidth = "auto"`: the filter that leaves the most room on the limits."""
+"""`bandwidth = "auto"`: the filter that leaves the most room on the limits, and still adapts."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from runtime.arrays import Array
+from runtime.spec import Spec
 
 # The search is over bandwidth * T. Above 1 the filter passes nearly everything already.
-_LOWEST, _USUAL, _HIGHEST = 1e-3, 0.1, 1.0
+_LOWEST, _LOW, _USUAL, _HIGHEST = 1e-7, 1e-3, 0.1, 1.0
+_BELOW_SLOWEST_MODE = 0.3
 _SCAN = 7
 _FINEST_STEP = 0.04
 _MAX_SWEEPS = 24
+_MEAN_WEIGHT, _TRACKING_WEIGHT = 0.05, 0.1
+_FULL = 0.999
 
 
-def _cost(shares: Array, log_speed: Array) -> float:
-    """The largest share. The mean breaks ties, and where no filter matters a usual one wins."""
+def _cost(shares: Array, tracking: Array, log_speed: Array) -> float:
+    """-log(1 - the largest share) + 0.05 the mean share + 0.1 the mean of `tracking`.
+
+    An input's tube is about |f| at any bandwidth, and least with no adaptation at all: without
+    the last term that would often win. Where no filter matters, a usual one does.
+    """
+    largest = shares.max(initial=0)
+    crowding = -np.log(1 - min(largest, _FULL)) + max(largest - _FULL, 0) / (1 - _FULL)
+    crowding += _MEAN_WEIGHT * shares.sum() / max(len(shares), 1)
     unusual = np.abs(log_speed - np.log(_USUAL)).mean()
-    return float(shares.max(initial=0) + 0.05 * shares.sum() / max(len(shares), 1) + 1e-5 * unusual)
+    return float(crowding + _TRACKING_WEIGHT * tracking.mean() + 1e-5 * unusual)
 
 
-def tune(shares: Callable[[Array], Array], m: int, T: float) -> Array:
-    """Minimise the largest of `shares(bandwidth)`: each tube as a share of its limit.
+def tune(spec: Spec, rooms: Array, tubes: Callable[[Array], Array]) -> Array:
+    """`tubes(bandwidth)` are those of the limits, which have these `rooms`, then the outputs'.
 
     A scan finds the best common bandwidth; a pattern search then moves them, alone and together.
     """
+    m, T = len(spec.inputs), spec.T
+    slowest = np.abs(np.linalg.eigvals(spec.A + spec.B @ spec.Kx)).min()
+    ends = np.log([np.clip(_BELOW_SLOWEST_MODE * slowest * T, _LOWEST, _LOW), _HIGHEST])
+    # An output that only the wire's rounding moves has nothing to gain.
+    unadapted = np.maximum(
+        tubes(np.full(m, np.exp(ends[0]) / T))[len(rooms) :], 1e-5 * spec.commands.reach + 1e-300
+    )
     costs: dict[bytes, float] = {}
 
     def cost(log_speed: Array) -> float:
         key = log_speed.round(9).tobytes()
         if key not in costs:
-            costs[key] = _cost(shares(np.exp(log_speed) / T), log_speed)
+            limits, outputs = np.split(tubes(np.exp(log_speed) / T), [len(rooms)])
+            costs[key] = _cost(limits / rooms, outputs / unadapted, log_speed)
         return costs[key]
 
-    ends = np.log([_LOWEST, _HIGHEST])
     best = min((np.full(m, speed) for speed in np.linspace(ends[0], ends[1], _SCAN)), key=cost)
     step = float(ends[1] - ends[0]) / (_SCAN - 1) / 2
     for _ in range(_MAX_SWEEPS):

@@ -17,10 +17,13 @@ from runtime.spec import Limit
 
 # Shares of a tightened limit.
 _CHEAP_MARGIN = 0.005
+_DEAREST_MARGIN = 0.1
+_ENVELOPE_MARGIN = 0.3  # the envelope lies far beyond where commands lead
 _CHEAP_CHORD = 0.001
 _TURN = 0.05
 _MAX_CELLS = 16
 _MAX_ROUNDS = 100
+_FEW_INSTANTS = 4
 _NEAR_STEPS, _FAR_DOUBLINGS = 4, 16
 
 
@@ -38,7 +41,7 @@ def _outer_bound(prediction: Prediction, watches: list[Watch]) -> Polytope:
 
 
 def _fine_grid(prediction: Prediction, limits: list[Limit]) -> tuple[list[Array], Array]:
-    """Each limit's rows at close instants of a governor step, and a bound on what lies between."""
+    """Each limit's rows at close instants of a governor step, in order, and a bound in between."""
     spec, model = prediction.spec, prediction.model
     weights = np.array([limit.weights for limit in limits])
     room = np.array([min(limit.high, -limit.low) for limit in limits])
@@ -55,7 +58,8 @@ def _fine_grid(prediction: Prediction, limits: list[Limit]) -> tuple[list[Array]
             break
         cells *= 2
     rows = np.einsum("li,eij,kjz->lkez", weights, flows(spec, edges), signals, optimize=True)
-    return [np.unique(each.reshape(-1, rows.shape[-1]), axis=0) for each in rows], chords
+    grids = rows.reshape(len(limits), -1, rows.shape[-1])
+    return [grid[np.sort(np.unique(grid, axis=0, return_index=True)[1])] for grid in grids], chords
 
 
 def _shrunk(limit: Limit, margin: float) -> Limit:
@@ -67,40 +71,67 @@ def _shrunk(limit: Limit, margin: float) -> Limit:
     return replace(limit, low=limit.low + margin, high=limit.high - margin)
 
 
+class _Guard:
+    """One limit's watch, and the instants at which it is not yet known to hold."""
+
+    def __init__(
+        self, prediction: Prediction, limit: Limit, grid: Array, chord: float, own: bool
+    ) -> None:
+        self._limit, self._grid, self._chord, self._own = limit, grid, chord, own
+        self._sides, self._scaled = prediction.sides(limit), grid * prediction.scale
+        self._margin = chord * (1 + 1e-3)
+        self.watch = prediction.watch(_shrunk(limit, self._margin))
+        # The polytope only shrinks, so a row that has passed once need not be tried again.
+        self.doubtful = np.ones((len(self._sides), len(grid)), bool)
+
+    def _overshoots(self, outer: Polytope) -> Array:
+        """At each instant. Zero where the limit holds."""
+        overshoots = np.zeros(self.doubtful.shape)
+        for which, instant in np.argwhere(self.doubtful):
+            side = self._sides[which]
+            height = outer.maximum(self._scaled[instant] / side)
+            overshoots[which, instant] = abs(side) * (height - 1) + self._chord
+        self.doubtful = ~(overshoots <= 0)
+        return np.asarray(overshoots.max(axis=0, initial=0))
+
+    def _allowance(self) -> float:
+        """The share of the limit that a margin may take: more, as rows of its own pile up."""
+        crowding = max(len(self.watch.instants) / _FEW_INSTANTS, 1)
+        return min(_CHEAP_MARGIN * crowding, _DEAREST_MARGIN) if self._own else _ENVELOPE_MARGIN
+
+    def mend(self, outer: Polytope) -> None:
+        """Widen the margin; or, where that would cost too much, watch each peak of overshoot."""
+        overshoots, instants = self._overshoots(outer), self.watch.instants
+        if not self.doubtful.any():
+            return
+        room = min(self._limit.high, -self._limit.low)
+        wanted = self._margin + 1.25 * overshoots.max() + 1e-9 * room
+        around = np.pad(overshoots, 1)
+        peaks = overshoots >= np.maximum(np.maximum(around[:-2], around[2:]), overshoots.max() / 2)
+        rows = self._grid[peaks][np.argsort(-overshoots[peaks])]
+        fresh = [row for row in rows if not np.all(instants == row, axis=1).any()]
+        if wanted - self._chord <= self._allowance() * room or not fresh:
+            self._margin = wanted
+        else:
+            instants = np.vstack([instants, *fresh[: len(instants)]])
+        self.watch = Watch(_shrunk(self._limit, self._margin), instants)
+
+
 def guard_between_steps(prediction: Prediction, limits: list[Limit]) -> list[Watch]:
-    """Watches whose rows, kept at every governor step, keep `limits` at every instant."""
-    grids, chords = _fine_grid(prediction, limits)
-    margins = chords * (1 + 1e-3)
-    watches = [
-        prediction.watch(_shrunk(limit, margin))
-        for limit, margin in zip(limits, margins, strict=True)
-    ]
-    # The polytope only shrinks, so a row that has passed once need not be tried again.
-    doubtful = [
-        [(row, side) for row in grid for side in prediction.sides(limit)]
-        for limit, grid in zip(limits, grids, strict=True)
+    """Watches whose rows, kept at every governor step, keep `limits` at every instant.
+
+    The spec's own limits come first, and then the envelope's.
+    """
+    guards = [
+        _Guard(prediction, limit, grid, chord, own=index < len(prediction.spec.limits))
+        for index, (limit, grid, chord) in enumerate(
+            zip(limits, *_fine_grid(prediction, limits), strict=True)
+        )
     ]
     for _ in range(_MAX_ROUNDS):
-        outer = _outer_bound(prediction, watches)
-        for index, limit in enumerate(limits):
-            overshoots = np.array(
-                [
-                    abs(side) * (outer.maximum(row * prediction.scale / side) - 1) + chords[index]
-                    for row, side in doubtful[index]
-                ]
-            )
-            if not np.any(overshoots > 0):
-                doubtful[index] = []
-                continue
-            worst, instants = doubtful[index][overshoots.argmax()][0], watches[index].instants
-            doubtful[index] = [doubtful[index][each] for each in np.flatnonzero(overshoots > 0)]
-            wanted = margins[index] + 1.25 * overshoots.max() + 1e-9 * min(limit.high, -limit.low)
-            cheap = wanted - chords[index] <= _CHEAP_MARGIN * min(limit.high, -limit.low)
-            if cheap or np.any(np.all(instants == worst, axis=1)):
-                margins[index] = wanted
-            else:
-                instants = np.vstack([instants, worst])
-            watches[index] = Watch(_shrunk(limit, margins[index]), instants)
-        if not any(doubtful):
-            return watches
+        outer = _outer_bound(prediction, [guard.watch for guard in guards])
+        for guard in guards:
+            guard.mend(outer)
+        if not any(guard.doubtful.any() for guard in guards):
+            return [guard.watch for guard in guards]
     raise DesignError("governor.Td: the plant moves too much within one governor step. Shorten it.")

@@ -1,22 +1,26 @@
 """From a spec to a design: tube, tightened limits, admissible set, tables."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from firmware_bridge.baud import choose_baud
+from firmware_bridge.errors import DesignError
 from offline_design.admissible_set import admissible_set
 from offline_design.between_steps import guard_between_steps
 from offline_design.discretise import Model, nominal_model
 from offline_design.envelope import envelope_limits
 from offline_design.estimator import weighted_inverse
+from offline_design.largest_delay import largest_delay, longest_affordable
 from offline_design.prediction import Watch, predict
-from offline_design.sampled import Adaptation, adapt
+from offline_design.sampled import Adaptation, adapt, may_fit
 from offline_design.start import check_start
-from offline_design.tighten import room_of, tighten
+from offline_design.tighten import NoRoomError, room_of, tighten
+from offline_design.tube import FINE, ROUGH, Effort
 from runtime.arrays import frozen
 from runtime.design import AdmissibleSet, Certificate, Design, Tables, Tightened
-from runtime.spec import Limit, Spec
+from runtime.spec import MAX_DELAY, Box, Limit, Spec
 
 Progress = Callable[[str], object]
 
@@ -65,13 +69,21 @@ def certificate_of(
     )
 
 
-def sampled_design(spec: Spec, progress: Progress = str) -> Design:
-    """Raises DesignError, naming the cause, where no design exists."""
+def holdable(spec: Spec, model: Model, table: AdmissibleSet) -> Box:
+    """The range of each command, with the others at zero, whose state of rest is in the table."""
+    gains = table.G @ np.vstack([model.steady[: len(spec.states)], np.eye(len(spec.outputs))])
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ends = np.where(gains != 0, np.array([table.low, table.high])[..., None] / gains, np.nan)
+    low, high = np.nanmax(ends.min(axis=0), axis=0), np.nanmin(ends.max(axis=0), axis=0)
+    return Box(frozen(low + 0.0), frozen(high + 0.0))
+
+
+def _design(spec: Spec, progress: Progress = str, effort: Effort = FINE) -> Design:
     baud = choose_baud(len(spec.states), len(spec.inputs), spec.T, spec.delay, spec.baud)
     model = nominal_model(spec)
 
     progress("Bounding the tube" if spec.bandwidth is not None else "Tuning the bandwidths")
-    adaptation = adapt(spec, model)
+    adaptation = adapt(spec, model, effort)
     limits = tightened_limits(spec, adaptation)
 
     progress("Bounding the motion between governor steps")
@@ -82,5 +94,62 @@ def sampled_design(spec: Spec, progress: Progress = str) -> Design:
     tables = tables_of(spec, model, adaptation, admissible_set(prediction, watches))
     check_start(spec, tables, limits)
 
-    certificate = certificate_of(spec, adaptation, limits, watches)
+    certificate = replace(
+        certificate_of(spec, adaptation, limits, watches),
+        holdable=holdable(spec, model, tables.admissible),
+    )
     return Design(spec, frozen(adaptation.bandwidth), baud, tables, certificate)
+
+
+def _attempt(spec: Spec, effort: Effort) -> Design | None:
+    try:
+        return _design(spec, effort=effort)
+    except DesignError:
+        return None
+
+
+def _stretch_delay(design: Design, most: int, progress: Progress) -> int:
+    """The largest delay with a design, at these bandwidths and with all else as in the spec."""
+    model = nominal_model(design.spec)
+
+    def likely(delay: int, effort: Effort = ROUGH) -> bool:
+        return may_fit(replace(design.spec, delay=delay), model, design.bandwidth, effort)
+
+    def exists(delay: int, effort: Effort) -> bool:
+        progress(f"Trying a delay of {delay} ticks")
+        trial = replace(design.spec, delay=delay, bandwidth=design.bandwidth)
+        return likely(delay, effort) and _attempt(trial, effort) is not None
+
+    return largest_delay(likely, exists, design.spec.delay, most)
+
+
+def _with_largest_delay(design: Design, progress: Progress) -> Design:
+    most = longest_affordable(design.spec)
+    delay, proof = _stretch_delay(design, most, progress), design.certificate
+    if delay < most or delay == MAX_DELAY:
+        return replace(design, certificate=replace(proof, largest_delay=delay))
+    note = f"The largest delay is {delay} ticks or more; a plant this large is not tried further."
+    return replace(design, certificate=replace(proof, notes=(*proof.notes, note)))
+
+
+def _what_would_do(spec: Spec, progress: Progress) -> str:
+    """The settings that cost the user nothing to change are tried, not guessed at."""
+    if spec.delay > longest_affordable(spec):
+        return ""
+    if spec.bandwidth is not None:
+        progress("No design exists; trying other bandwidths")
+        if _attempt(replace(spec, bandwidth=None), ROUGH):
+            return ' A design exists with adaptive.bandwidth = "auto".'
+    if spec.delay > 1 and (prompt := _attempt(replace(spec, delay=1), ROUGH)):
+        delay = _stretch_delay(prompt, spec.delay - 1, progress)
+        return f" A design exists with link.delay = {delay}."
+    return ""
+
+
+def sampled_design(spec: Spec, progress: Progress = str, find_largest_delay: bool = True) -> Design:
+    """Raises DesignError, naming the cause, where no design exists."""
+    try:
+        design = _design(spec, progress)
+    except NoRoomError as error:
+        raise NoRoomError(f"{error}{_what_would_do(spec, progress)}") from None
+    return _with_largest_delay(design, progress) if find_largest_delay else design

@@ -17,7 +17,8 @@ from runtime.arrays import Array
 
 # A response that has shrunk by this factor has no tail that float64 could add to its sum.
 _VANISHED = 1e-40
-_MAX_OCTAVES = 60
+# Rounding in F^k grows with k. A response that lasts longer would outgrow the margin for it.
+_MAX_STEPS = 1e11
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -73,7 +74,7 @@ def octaves(F: Array, rows: Array, roots: Array, stretches: int) -> Iterator[Oct
     More `stretches` to an octave make the bound tighter.
     """
     shift, power, length = F, np.eye(len(F)), 1
-    for octave in range(_MAX_OCTAVES):
+    for octave in range(int(np.log2(_MAX_STEPS / stretches))):
         starts = np.empty((stretches * (1 if octave else 2), *rows.shape))
         for index in range(len(starts)):
             starts[index] = rows
@@ -83,7 +84,10 @@ def octaves(F: Array, rows: Array, roots: Array, stretches: int) -> Iterator[Oct
         if np.abs(power).max() < _VANISHED:
             return
         roots, shift, length = doubled(roots, shift), shift @ shift, 2 * length
-    raise DesignError("baseline: the closed loop has a mode too slow to bound. Raise its gains.")
+    raise DesignError(
+        "baseline: the loop has a mode too slow to bound, with a time constant of about 1e9 ticks "
+        "or more. Raise adaptive.T, the baseline gains, or a very low adaptive.bandwidth."
+    )
 
 
 def absolute_sums(F: Array, rows: Array, roots: Array, stretches: int) -> Array:

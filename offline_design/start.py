@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
-from firmware_bridge.errors import DesignError
 from offline_design.discretise import chord_errors, flows, tick_grid
 from offline_design.envelope import wire_rounding
+from offline_design.tighten import NoRoomError
 from runtime.arrays import Array
 from runtime.design import Tables
 from runtime.spec import Limit, Spec
@@ -20,10 +20,17 @@ def _excess(rows: Array, centre: Array, radius: Array, low: Array, high: Array) 
     return np.asarray(np.maximum(middle + spread - high, low - middle + spread))
 
 
-def _refusal(name: str, when: str) -> DesignError:
-    return DesignError(
+def _refusal(spec: Spec, name: str, when: str) -> NoRoomError:
+    if not spec.start.reach.any():
+        cause = "uncertainty.noise" if spec.uncertainty.noise.any() else "start"
+        return NoRoomError(
+            f"{cause}: even at rest, the first sample's error can take {name} past its tightened "
+            f"limit {when}. Lower the bounds in [uncertainty], or widen that limit."
+        )
+    noisy = " or lower uncertainty.noise" if spec.uncertainty.noise.any() else ""
+    return NoRoomError(
         f"start: from some states in this range, {name} would pass its tightened limit {when}. "
-        "Narrow the start's range, or widen that limit."
+        f"Narrow the start's range{noisy}, or widen that limit."
     )
 
 
@@ -39,7 +46,7 @@ def _check_idle(spec: Spec, tables: Tables, limits: list[Limit], box: tuple[Arra
         size = np.abs(power @ box[0]) + np.abs(power) @ box[1]
         excess = _excess(rows @ power, *box, low, high).max(axis=0) + chords @ size
         if excess.max() > 0:
-            raise _refusal(limits[excess.argmax()].name, "before the first command arrives")
+            raise _refusal(spec, limits[excess.argmax()].name, "before the first command arrives")
         power = tables.Ad @ power
 
 
@@ -74,10 +81,12 @@ def check_start(spec: Spec, tables: Tables, limits: list[Limit]) -> None:
     # The set is convex, so a command for each corner of the range gives one for all of it.
     (wide,) = np.nonzero(radius)
     if len(wide) > _MAX_CORNER_STATES:
-        raise _refusal(table.guarded_by(int(excess.argmax())), "under the command that rests there")
+        raise _refusal(
+            spec, table.guarded_by(int(excess.argmax())), "under the command that rests there"
+        )
     spread = np.abs(Gx) @ error
     for signs in product((-1, 1), repeat=len(wide)):
         value = Gx @ centre + Gx[:, wide] @ (radius[wide] * signs)
         row = _blocking_row(Gv, table.low - value + spread, table.high - value - spread)
         if row is not None:
-            raise _refusal(table.guarded_by(row), "whatever the command")
+            raise _refusal(spec, table.guarded_by(row), "whatever the command")

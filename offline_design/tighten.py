@@ -1,6 +1,9 @@
 """Taking the tube off a limit, or saying why that leaves nothing."""
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from firmware_bridge.errors import DesignError
 from offline_design.tube import ARITHMETIC
@@ -13,29 +16,46 @@ _CAUSES = {
     "unmatched": "the unmatched disturbance",
     "margins": "motion between ticks and the wire's rounding",
 }
+_BOUNDS = {
+    "uncertainty": "uncertainty.bound",
+    "noise": "uncertainty.noise",
+    "unmatched": "uncertainty.unmatched",
+}
 
 
-def _remedy(spec: Spec, limit: Limit, cause: str) -> str:
-    tuned = spec.bandwidth is None
-    on_input = limit.weights[len(spec.states) :].any()
-    if cause == "noise":
-        filtering = "" if tuned else 'Lower adaptive.bandwidth or set it to "auto"; or '
-        return f"{filtering}{'L' if tuned else 'l'}ower uncertainty.noise with better sensors"
-    if cause == "unmatched":
-        return (
-            "Adaptation cannot cancel it: lower uncertainty.unmatched or raise the baseline gains"
-        )
-    if cause == "margins":
-        return "Shorten adaptive.T, or narrow the commands and limits so that numbers stay small"
-    if on_input:
-        return "The input must be able to cancel f: lower uncertainty.bound or link.delay"
-    filtering = "" if tuned else ', or raise adaptive.bandwidth (or set it to "auto")'
-    return f"Lower uncertainty.bound, link.delay or adaptive.T{filtering}"
+class NoRoomError(DesignError):
+    """The error x - xn is too large. Another bandwidth or a shorter delay may mend that."""
 
 
 def room_of(limit: Limit) -> float:
     """The distance from the operating point to the nearer side."""
     return min(limit.high, -limit.low)
+
+
+def _percent_below(share: float) -> str:
+    """Two digits, rounded down."""
+    digit = 10.0 ** (math.floor(math.log10(share)) + 1)
+    return f"{math.floor(100 * share / digit) * digit:.3g}%"
+
+
+def _remedy(spec: Spec, limit: Limit, tube: Tube, cause: str) -> str:
+    """Each part of a tube is in proportion to its bound, which says how far that must fall."""
+    if cause not in _BOUNDS:
+        return "Narrow the widest limits and commands, or shorten adaptive.T"
+    others = [name for name in _BOUNDS if name != cause and tube.causes.get(name)]
+    if sum(tube.causes[name] for name in others) < room_of(limit) / 2:
+        others = []
+    scaled = [cause, *others]
+    kept = sum(part for name, part in tube.causes.items() if name in _BOUNDS and name not in scaled)
+    share = (room_of(limit) - kept) / (tube.total - kept)
+    keys = ", ".join(_BOUNDS[name] for name in scaled)
+    lower = f"Scale {keys} down to {_percent_below(share)} or less"
+    cancelling = float(np.abs(limit.weights[len(spec.states) :]) @ spec.uncertainty.bound)
+    if cause == "uncertainty" and cancelling >= room_of(limit):
+        return f"Cancelling f alone takes {cancelling:.4g}. {lower}"
+    if cause == "unmatched":
+        return f"Adaptation cannot cancel it. {lower}"
+    return lower
 
 
 def tighten(spec: Spec, limit: Limit, tube: Tube) -> Limit:
@@ -45,8 +65,8 @@ def tighten(spec: Spec, limit: Limit, tube: Tube) -> Limit:
     if low < 0 < high:
         return replace(limit, low=low, high=high)
     cause = max(tube.causes, key=tube.causes.__getitem__)
-    raise DesignError(
+    raise NoRoomError(
         f"limits.{limit.name}: the tube ({tube.total:.4g}) leaves nothing of {room_of(limit):.4g}; "
         f"{tube.causes[cause] / tube.total:.0%} of it is {_CAUSES.get(cause, cause)}. "
-        f"{_remedy(spec, limit, cause)}. A wider limit would also do."
+        f"{_remedy(spec, limit, tube, cause)}, or widen the limit past the tube."
     )

@@ -81,22 +81,24 @@ def at_ticks(
     push_roots = loop.push @ np.concatenate(pushed.roots)
     push_bounds = np.tile(pushed.causes, (len(pushed.roots), 1))
     first = loop.F @ loop.start + loop.G[:, :n]
-    drift = loop.F @ first - first
     H, D = rows @ loop.H, rows @ loop.D
-
     total = np.abs(D) @ w_bounds
     worst = np.abs(np.hstack([H @ loop.start + D[:, :n], D[:, n:]])) @ w_bounds
+
+    used = w_bounds.any(axis=1)
+    G, w_bounds, first = loop.G[:, used], w_bounds[used], first[:, used[:n]]
+    drift, sensors = loop.F @ first - first, first.shape[1]
     for by_push, by_w, by_drift in zip(
         octaves(loop.F, H, push_roots, stretches),
-        octaves(loop.F, H, loop.G.T[:, :, None], stretches),
+        octaves(loop.F, H, G.T[:, :, None], stretches),
         octaves(loop.F, H, drift.T[:, :, None], stretches),
         strict=True,
     ):
         w_sums = by_w.sums()
         totals = total + np.cumsum(by_push.sums() @ push_bounds + w_sums @ w_bounds, axis=0)
         # In one step the first sample stands in for a later one; in a stretch it may drift.
-        extra = by_drift.sums() if by_w.length > 1 else -w_sums[:, :, :n]
-        peaks = totals + (np.abs(by_w.rows @ first) + extra) @ w_bounds[:n]
+        extra = by_drift.sums() if by_w.length > 1 else -w_sums[:, :, :sensors]
+        peaks = totals + (np.abs(by_w.rows @ first) + extra) @ w_bounds[:sensors]
         peaks = np.concatenate([peaks, totals[-1:], worst[None]])
         worst = peaks[peaks.sum(axis=-1).argmax(axis=0), np.arange(len(rows))]
         total = totals[-1]

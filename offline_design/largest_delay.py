@@ -1,0 +1,49 @@
+"""The largest delay that still has a design, found with few of the costly trials."""
+
+from collections.abc import Callable
+
+from offline_design.tube import FINE, ROUGH, Effort
+from runtime.spec import MAX_DELAY, Spec
+
+# A tube's cost grows as (its quantities * the error loop's states)^2. This is some ten seconds.
+_MOST_WORK = 6500
+
+
+def longest_affordable(spec: Spec) -> int:
+    """The longest delay that a search may try on a plant of this size. It may be negative."""
+    n, m = spec.B.shape
+    return min((_MOST_WORK // (n + m) - 2 * n - m) // m, MAX_DELAY)
+
+
+def _last(holds: Callable[[int], bool], good: int, bad: int) -> int:
+    """A delay at which it holds, and does not at the next; given one of each."""
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if holds(middle) else (good, middle)
+    return good
+
+
+def _last_near(holds: Callable[[int], bool], good: int, bad: int, guess: int) -> int:
+    """The same, in leaps that double as they lead away from a guess."""
+    leap = 1
+    while good < guess < bad:
+        good, bad, guess = (
+            (guess, bad, guess + leap) if holds(guess) else (good, guess, guess - leap)
+        )
+        leap *= 2
+    return _last(holds, good, bad)
+
+
+def largest_delay(
+    likely: Callable[[int], bool], exists: Callable[[int, Effort], bool], good: int, most: int
+) -> int:
+    """From `good`, which has a design, up to `most`. `likely` only guides the search.
+
+    Rough tubes are cheap, and true bounds too, so a design found with them exists. Only the
+    verdict that the next delay has none needs the fine ones.
+    """
+    if good >= most:
+        return good
+    guess = most if likely(most) else _last(likely, good, most)
+    good = _last_near(lambda delay: exists(delay, ROUGH), good, guess + 1, guess)
+    return _last_near(lambda delay: exists(delay, FINE), good, most + 1, good + 1)
