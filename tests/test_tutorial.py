@@ -42,12 +42,15 @@ def test_the_tutorial_works_as_written(cli, tmp_path, monkeypatch, capsys):
         for program, *arguments in map(shlex.split, text.splitlines()):
             if note == "by-hand":  # against the clock, so only its spelling is checked
                 assert run([*arguments, "--help"]) == 0
-            elif program == "python":
                 capsys.readouterr()
+            elif program == "python":
                 runpy.run_path(*arguments)
                 said[program] = capsys.readouterr().out
+            elif arguments[0] == "hil":  # it takes over the signals, so it gets its own process
+                said["hil"] = cli(*arguments).stdout
             else:
-                said[arguments[0]] = cli(*arguments).stdout
+                assert run(arguments) == 0
+                said[arguments[0]] = capsys.readouterr().out
 
     assert list(said) == ["design", "simulate", "verify", "hil", "replay", "python"]
     assert "crane: certified" in said["design"] and "limits held: True" in said["python"]
