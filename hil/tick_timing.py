@@ -1,0 +1,94 @@
+"""Timing single ticks, in nanoseconds, by replaying a simulated flight through them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge import libc
+from firmware_bridge.compiled import compiled
+from firmware_bridge.group import Group
+from hil.doctor.rehearsal import _busy_scenario
+from hil.simulator import simulate
+from runtime.arrays import Array, frozen
+from runtime.design import Design
+from runtime.law import Law, Memory, Sample, law_of, new_memory, new_sample
+from runtime.linear import copy
+from runtime.spec import Scenario, Spec
+from runtime.tick import tick
+
+Nanoseconds = NDArray[np.int64]
+
+
+class Tape(Group):
+    """What a controller met at each tick of a flight that began at rest."""
+
+    y: Array  # (ticks, n)
+    r: Array  # (ticks, p)
+    applied: Array  # (ticks, m) during the tick before
+    governs: NDArray[np.bool_]  # (ticks,) the governor was due
+    limited: NDArray[np.bool_]  # (ticks,) and a limit kept v short of r
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    ns: Nanoseconds  # (ticks,) each includes one reading of the clock
+    u: Array  # (ticks, m)
+
+
+def busy_scenario(spec: Spec) -> Scenario:
+    """The doctor's swings over the whole range of the commands, but from rest."""
+    return replace(_busy_scenario(spec), x0=np.zeros(len(spec.states)))
+
+
+def record_tape(design: Design, scenario: Scenario) -> Tape:
+    """Without sensor noise, so that the true states are the samples."""
+    spec = design.spec
+    exact = replace(spec.uncertainty, noise=np.zeros(len(spec.states)))
+    run = simulate(replace(design, spec=replace(spec, scenario=scenario, uncertainty=exact)))
+    ticks = max(len(run.t) - spec.delay - 1, 1)
+    r, v = run.r[:ticks], run.v[-ticks - 1 : -1]
+    governs = np.arange(ticks) % spec.governor_ticks == 0
+    short = np.abs(r - v) > 1e-6 * spec.commands.reach
+    applied = np.vstack([np.zeros(len(spec.inputs)), run.u[: ticks - 1]])
+    return Tape(frozen(run.x[:ticks]), frozen(r), frozen(applied), governs, governs & short.any(1))
+
+
+@compiled
+def _replay(
+    law: Law, memory: Memory, sample: Sample, tape: Tape, ns: Nanoseconds, u: Array
+) -> None:
+    moment = sample.moment
+    for k in range(len(ns)):
+        copy(tape.y[k], sample.y)
+        copy(tape.r[k], sample.r)
+        copy(tape.applied[k], sample.applied)
+        moment.tick, moment.starting, moment.newest = k, k == 0, True
+        moment.source = k - 1 if k > law.delay else -1
+        start = libc.now()
+        tick(law, memory, sample)
+        ns[k] = libc.now() - start
+        copy(memory.u, u[k])
+
+
+def replay_tick(design: Design, tape: Tape) -> Replay:
+    """The compiled tick, called from compiled code as the flight loop calls it."""
+    law, replay = law_of(design), Replay(np.zeros(len(tape.y), np.int64), tape.applied.copy())
+    _replay(law, new_memory(law), new_sample(law), tape, replay.ns, replay.u)
+    return replay
+
+
+def replay_step(step: Callable[[Array, Array], Array], tape: Tape) -> Replay:
+    """`step(x, r)` of a new controller, called from Python."""
+    clock, replay = (
+        time.perf_counter_ns,
+        Replay(np.zeros(len(tape.y), np.int64), tape.applied.copy()),
+    )
+    for k, (y, r) in enumerate(zip(tape.y, tape.r, strict=True)):
+        start = clock()
+        u = step(y, r)
+        end = clock()
+        replay.ns[k], replay.u[k] = end - start, u
+    return replay
