@@ -1,30 +1,34 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-board fuzz-board jsbsim lint clean
+.PHONY: demo test test-board fuzz-board jsbsim lint bench clean
 
 demo: .venv/product
 	$(BIN)/l1rg demo
 
-test: .venv/dev
+test: .venv/test
 	$(BIN)/pytest -q -n 2 --dist loadfile --ignore tests/board
 
 # These need a C compiler, gcc-arm-none-eabi and qemu-system-arm.
-test-board: .venv/dev
+test-board: .venv/test
 	$(BIN)/pytest -q -rs -n 2 tests/board
 
 # This needs clang with libFuzzer.
-fuzz-board: .venv/dev
+fuzz-board: .venv/test
 	PYTHONPATH=tests $(BIN)/python tests/board/fuzz.py
 
-lint: .venv/dev
+# The peers need gcc, g++ and rt-tests; one that is missing is skipped.
+bench: .venv/dev
+	$(BIN)/pytest -q -rs --benchmark-quiet benchmarks
+
+lint: .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 # With this extra installed, `make test` flies the JSBSim aircraft too.
-jsbsim: .venv/dev
-	$(BIN)/pip install -q -e '.[dev,jsbsim]'
+jsbsim: .venv/test
+	$(BIN)/pip install -q -e '.[test,jsbsim]'
 
 clean:
 	rm -rf .venv build dist
@@ -37,6 +41,12 @@ $(BIN)/pip:
 	$(BIN)/pip install -q -e .
 	@touch $@
 
+.venv/test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[test]'
+	@touch $@ .venv/product
+
+# TinyMPC asks for an old SciPy that it does not use, and builds from source.
 .venv/dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[dev]'
-	@touch $@ .venv/product
+	-$(BIN)/pip install -q --no-deps tinympc==0.0.8
+	@touch $@ .venv/test .venv/product
