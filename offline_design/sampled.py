@@ -16,6 +16,7 @@ from runtime.arrays import Array
 from runtime.spec import Spec
 
 _ENVELOPE_ROUNDS, _ENVELOPE_SLACK = 4, 1.25
+_REFINED_AWAY = 1.01  # finer cells may still take a little off a tube
 
 
 class Adaptation(NamedTuple):
@@ -74,7 +75,7 @@ def may_fit(spec: Spec, model: Model, bandwidth: Array, effort: Effort) -> bool:
         tubes = _Sketch(spec, model, effort).tubes(bandwidth, limit_weights(spec))
     except DesignError:
         return False
-    return bool(np.all(tubes < _rooms(spec)))
+    return bool(np.all(tubes < _REFINED_AWAY * _rooms(spec)))
 
 
 def adapt(spec: Spec, model: Model, effort: Effort = FINE) -> Adaptation:

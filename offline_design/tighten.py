@@ -41,7 +41,7 @@ def _percent_below(share: float) -> str:
 def _remedy(spec: Spec, limit: Limit, tube: Tube, cause: str) -> str:
     """Each part of a tube is in proportion to its bound, which says how far that must fall."""
     if cause not in _BOUNDS:
-        return "Narrow the widest limits and commands, or shorten adaptive.T"
+        return "Narrow the widest limits and commands, shorten adaptive.T"
     others = [name for name in _BOUNDS if name != cause and tube.causes.get(name)]
     if sum(tube.causes[name] for name in others) < room_of(limit) / 2:
         others = []
@@ -49,7 +49,7 @@ def _remedy(spec: Spec, limit: Limit, tube: Tube, cause: str) -> str:
     kept = sum(part for name, part in tube.causes.items() if name in _BOUNDS and name not in scaled)
     share = (room_of(limit) - kept) / (tube.total - kept)
     keys = ", ".join(_BOUNDS[name] for name in scaled)
-    lower = f"Scale {keys} down to {_percent_below(share)} or less"
+    lower = f"Lower {keys} (the tube fits at {_percent_below(share)} of what is given)"
     cancelling = float(np.abs(limit.weights[len(spec.states) :]) @ spec.uncertainty.bound)
     if cause == "uncertainty" and cancelling >= room_of(limit):
         return f"Cancelling f alone takes {cancelling:.4g}. {lower}"

@@ -18,6 +18,7 @@ CAUSES = ("uncertainty", "noise", "unmatched", "margins")
 _UNCERTAINTY, _NOISE, _UNMATCHED, _MARGINS = range(4)
 # For float64 arithmetic, in the design and in the tick, and for the governor's tolerance.
 ARITHMETIC = 1e-6
+_DEAR_STRAY = 1.04
 
 
 class Effort(NamedTuple):
@@ -26,9 +27,10 @@ class Effort(NamedTuple):
     stretches: int
     turn: float
     cells: int
+    refinements: int = 0  # times that the cells may be halved, where motion inside them is dear
 
 
-FINE = Effort(stretches=64, turn=0.15, cells=4)
+FINE = Effort(stretches=64, turn=0.15, cells=4, refinements=2)
 ROUGH = Effort(stretches=16, turn=0.6, cells=1)
 
 
@@ -85,7 +87,7 @@ def at_ticks(
     total = np.abs(D) @ w_bounds
     worst = np.abs(np.hstack([H @ loop.start + D[:, :n], D[:, n:]])) @ w_bounds
 
-    used = w_bounds.any(axis=1)
+    used = w_bounds.sum(axis=1) > 0
     G, w_bounds, first = loop.G[:, used], w_bounds[used], first[:, used[:n]]
     drift, sensors = loop.F @ first - first, first.shape[1]
     for by_push, by_w, by_drift in zip(
@@ -130,6 +132,9 @@ def sampled_tubes(
     stray += np.sqrt(variance).sum(axis=-1) / 2
     heights = at_edges.sum(axis=-1)
     totals = (np.maximum(heights[:-1], heights[1:]) + stray).max(axis=0) * (1 + ARITHMETIC)
+    if effort.refinements and np.any(totals > _DEAR_STRAY * heights.max(axis=0)):
+        finer = Effort(effort.stretches, effort.turn / 2, 2 * effort.cells, effort.refinements - 1)
+        return sampled_tubes(spec, loop, rounding, weights, finer)
 
     parts = at_edges[heights.argmax(axis=0), np.arange(len(weights))]
     parts[:, _MARGINS] += totals - parts.sum(axis=-1)

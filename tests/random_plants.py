@@ -6,12 +6,21 @@ from scipy.linalg import block_diag
 from offline_design.spec_reader import make_spec
 
 T = 0.01
+# A ringing mode takes many ticks to a cycle; a buzzing one about one, and is slow to design for.
+_KINDS = {
+    "stable": 0.25,
+    "unstable": 0.17,
+    "integrator": 0.15,
+    "stiff": 0.2,
+    "ringing": 0.2,
+    "buzzing": 0.03,
+}
 
 
 def _dynamics(rng, n):
     blocks = []
     while (left := n - sum(map(len, blocks))) > 0:
-        kind = rng.choice(["stable", "unstable", "integrator", "stiff", "ringing", "buzzing"])
+        kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
         if kind in ("ringing", "buzzing") and left > 1:
             speed = rng.uniform(2, 30) if kind == "ringing" else rng.uniform(100, 900)
             damping = rng.uniform(0.02, 0.3)

@@ -19,7 +19,7 @@ _MOST_TICKS, _MOST_NUMBERS = 250_000, 30_000_000
 
 
 class Responses(NamedTuple):
-    """Each is (ticks since the impulse, n + m, channels)."""
+    """Each is (n + m, ticks since the impulse, channels)."""
 
     kick: Array  # to a unit jump of each state, just before a sample
     noise: Array  # to one sample's error at its bound, for each noisy sensor
@@ -34,14 +34,14 @@ def _measured(arena: Arena, ticks: int) -> Responses:
 
     def responses(sizes: Array, target: Array, first: bool) -> Array:
         (used,) = np.nonzero(sizes)
-        result = np.empty((*script.error.shape, len(used)))
+        result = np.empty((*script.error.T.shape, len(used)))
         for column, i in enumerate(used):
             rewind(rig, np.zeros(n))
             if not first:
                 fly(rig, cells, lead)
             target[i] = nudge = _NUDGE * arena.design.tables.envelope[i]
             fly(rig, cells, script)
-            result[..., column] = script.error * (sizes[i] / nudge)
+            result[..., column] = script.error.T * (sizes[i] / nudge)
             script.noise[0] = 0
         return result
 
@@ -60,7 +60,7 @@ def measure_responses(arena: Arena) -> Responses:
     ticks = int(_TIME_CONSTANTS * slowest_ticks(spec)) + 8 * (spec.delay + 2)
     while True:
         responses = _measured(arena, min(ticks, most))
-        sizes = np.abs(responses.kick) @ arena.design.tables.envelope[: len(spec.A)]
+        sizes = (np.abs(responses.kick) @ arena.design.tables.envelope[: len(spec.A)]).T
         if ticks >= most or np.all(sizes[-ticks // 4 :].sum(axis=0) <= _TAIL * sizes.sum(axis=0)):
             return responses
         ticks *= 2

@@ -15,7 +15,7 @@ from runtime.arrays import Array
 SIDES = {"high": 1.0, "low": -1.0}
 # The earliest tick that comes this close to the worst is taken, which keeps flights short.
 _NEARLY = 1e-4
-_MOST_EDGES = 32
+_MOST_EDGES = 48
 
 
 def _effects(cells: Cells) -> Array:
@@ -32,6 +32,7 @@ class Adversary:
     def __init__(self, arena: Arena) -> None:
         spec = arena.spec
         self._arena, self._responses = arena, measure_responses(arena)
+        self._reaches: dict[str, Array] = {}  # (instants, ticks), the same for either side
         self._x0 = np.clip(0, spec.start.low, spec.start.high)
         # Fast modes peak just after the input changes, and feel f just before they are read.
         turn = 0.25
@@ -49,7 +50,10 @@ class Adversary:
     def attack(self, kind: str, quantity: Quantity) -> Outcome:
         """`kind` is "tube", at rest; or a side of the limit, with the reference pushing too."""
         spec, weights = self._arena.spec, SIDES.get(kind, 1.0) * quantity.weights
-        reach = np.array([self._reach(weights, instant) for instant in range(len(self._ends))])
+        if quantity.name not in self._reaches:
+            instants = range(len(self._ends))
+            self._reaches[quantity.name] = np.array([self._reach(weights, i) for i in instants])
+        reach = self._reaches[quantity.name]
         r, heights = np.zeros((reach.shape[1], len(spec.outputs))), reach
         if kind in SIDES:
             trials = (self._driven(weights, reach, each) for each in drives(self._arena, weights))
@@ -60,13 +64,15 @@ class Adversary:
 
     def _gains(self, weights: Array, instant: int) -> tuple[Array, Array, Array, Array]:
         """The effect of earlier ticks' pushes, noise, the first noise, and this tick's pushes."""
-        kick, noise, first = (weights @ self._flows[instant] @ each for each in self._responses)
+        row = weights @ self._flows[instant]
+        kick, noise, first = (np.tensordot(row, each, 1) for each in self._responses)
         last = weights[: kick.shape[1]] @ _effects(self._ends[instant])
         return kick @ self._effects, noise, first, last
 
     def _reach(self, weights: Array, instant: int) -> Array:
         """The worst that can be done at this instant of each tick."""
-        pushes, noise, first, last = (np.abs(g).sum(axis=-1) for g in self._gains(weights, instant))
+        gains = self._gains(weights, instant)
+        pushes, noise, first, last = (np.abs(gain) @ np.ones(gain.shape[-1]) for gain in gains)
         return np.asarray(np.cumsum(np.append(0, (pushes + noise)[:-1])) + first + last)
 
     def _driven(self, weights: Array, reach: Array, r: Array) -> tuple[Array, Array]:
@@ -90,6 +96,6 @@ class Adversary:
         errors[:, noisy] = signs * spec.uncertainty.noise[noisy]
 
         body, end = new_script(spec, self._cells, k), new_script(spec, self._ends[instant], 1)
-        body.r[:], body.noise[:], body.pushes.flat = r[:k], errors[:k], pushes[ages[1:]]
-        end.r[:], end.noise[:], end.pushes.flat = r[k:], errors[k:], last
+        body.r[:], body.noise[:], body.pushes.flat[:] = r[:k], errors[:k], pushes[ages[1:]]
+        end.r[:], end.noise[:], end.pushes.flat[:] = r[k:], errors[k:], last
         return [(self._cells, body), (self._ends[instant], end)]
