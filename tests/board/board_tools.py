@@ -35,6 +35,12 @@ def run(*command, **options):
     return done.stdout.decode()
 
 
+def assert_same(found, wanted):
+    """Item by item: pytest takes minutes to show how two long lists differ."""
+    for index, (one, other) in enumerate(zip(found, wanted, strict=True)):
+        assert one == other, f"item {index}: {one} != {other}"
+
+
 def build_player(sizes, folder, library_flags=()):
     need("cc")
     copy_board_files(sizes, folder)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import reference_wire as wire
 from board_scripts import BYTES, ECHO, PAYLOAD, TICK, Flight, emulated, encoded
-from board_tools import DOCUMENTED, F16, LIBRARY, STRICT, build_player, need, run
+from board_tools import DOCUMENTED, F16, LIBRARY, STRICT, assert_same, build_player, need, run
+from test_board import DROPPED, REFUSED
 
 from firmware_bridge.board_files import BoardSizes, copy_board_files
 from firmware_bridge.framing import frame
@@ -45,13 +46,22 @@ def test_a_command_ends_the_ticks_alone(player):
     assert [alone for _, _, alone in steps] == [0, 0, 0, 1, 2, 2, 0, 1]
 
 
+def test_what_the_emulated_board_refuses_changes_nothing(player):
+    start = [(PAYLOAD, wire.arm()), SAMPLE, SAMPLE]
+    arms = [wire.arm(**{"session": 9} | fault) for fault in REFUSED]
+    untouched = play(player, [*start, *[SAMPLE] * 8])[-8:]
+    for payload in [*arms, *DROPPED.values()]:
+        assert play(player, [*start, (PAYLOAD, payload), *[SAMPLE] * 8])[-8:] == untouched
+
+
 def test_frames_are_the_same_bytes_in_c_and_python(player):
     source = random.Random(1)
     payloads = [*wire.VECTORS.values(), *(bytes([size % 2]) * size for size in range(1, 520))]
     payloads += [b"\1" * size for size in range(240, 520, 2)]
     payloads += [source.randbytes(source.randint(1, 600)) for _ in range(1000)]
     sent = [step[0] for step in play(player, [(ECHO, payload) for payload in payloads])]
-    assert sent == list(map(frame, payloads)) == list(map(wire.framed, payloads))
+    assert_same(sent, map(frame, payloads))
+    assert_same(sent, map(wire.framed, payloads))
 
 
 @pytest.mark.parametrize(
@@ -60,7 +70,7 @@ def test_frames_are_the_same_bytes_in_c_and_python(player):
 def test_c_and_python_decide_alike_on_a_faulty_stream(sizes, ticks, tmp_path):
     script = list(Flight(sizes, seed=2).steps(ticks))
     steps = play(build_player(sizes, tmp_path), script)
-    assert [step[:2] for step in steps] == list(emulated(sizes, script))
+    assert_same([step[:2] for step in steps], emulated(sizes, script))
     # The stream must reach every kind of tick, or agreeing would prove little.
     sensors = (sent for (kind, _), (sent, _, _) in zip(script, steps, strict=True) if kind == TICK)
     assert {wire.reported(sent).flags if sent else None for sent in sensors} >= {None, 1, 4, 6}

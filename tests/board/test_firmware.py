@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import reference_wire as wire
 from board_scripts import BYTES, PAYLOAD, REBOOT, TICK, Flight, emulated
-from board_tools import DOCUMENTED, F16, need_qemu
+from board_tools import DOCUMENTED, F16, assert_same, need_qemu
 
 from firmware_bridge.board_files import BoardSizes
 from firmware_bridge.errors import LinkError
@@ -38,7 +38,7 @@ def test_the_firmware_decides_as_the_emulated_board_on_a_faulty_stream(sizes, ti
     script = list(Flight(sizes, seed=5).steps(ticks, wrap=False))
     with qemu_board(sizes) as board:
         steps = list(flown(board, script))
-    assert steps == list(emulated(sizes, script))
+    assert_same(steps, emulated(sizes, script))
     assert len({u for _, u in steps}) > ticks / 2
 
 

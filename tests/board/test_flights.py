@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference_wire as wire
-from board_tools import F16, need_qemu
+from board_tools import F16, assert_same, need_qemu
 
 from firmware_bridge.errors import LinkError
 from firmware_bridge.messages import Kind
@@ -21,13 +21,16 @@ from hil.line import Faults, Outage
 from hil.qemu import build_firmware, run_qemu
 
 
-def fly_both(design, board, faults, **scenario):
+def fly_both(design, board, faults, plant=None, **scenario):
     """The run through the firmware, after checking that the emulated board's is the same."""
     need_qemu()
     spec = replace(design.spec, scenario=replace(design.spec.scenario, **scenario))
     firmware, emulated = (
         fly_bench(replace(design, spec=spec), setup, spec.scenario.reference)
-        for setup in (Setup(False, faults, board=board), Setup(True, faults))
+        for setup in (
+            Setup(False, faults, plant=plant, board=board),
+            Setup(True, faults, plant=plant),
+        )
     )
     np.testing.assert_array_equal(firmware.x, emulated.x)
     np.testing.assert_array_equal(firmware.u, emulated.u)
@@ -36,14 +39,15 @@ def fly_both(design, board, faults, **scenario):
     return firmware
 
 
-def test_the_scenario_from_the_command_line(cli, tmp_path):
+def test_the_scenario_from_the_command_line(f16, cli, tmp_path):
     need_qemu()
-    flown = cli("hil", "f16", "--board", "qemu", "--csv", "qemu.csv", "--no-report", "--json")
-    cli("hil", "f16", "--lockstep", "--csv", "emulated.csv", "--no-report")
+    f16.save(tmp_path / "f16.l1rg")
+    flown = cli("hil", "f16.l1rg", "--board", "qemu", "--csv", "qemu.csv", "--no-report", "--json")
+    cli("hil", "f16.l1rg", "--lockstep", "--csv", "emulated.csv", "--no-report")
     verdict = json.loads(flown.stdout)
     assert (verdict["limits_held"], verdict["ticks"], verdict["missed"]) == (True, 15000, 0)
     assert verdict["peak"]["alpha"] > 3.9
-    assert (tmp_path / "qemu.csv").read_bytes() == (tmp_path / "emulated.csv").read_bytes()
+    assert_same(*((tmp_path / name).read_text().split() for name in ("qemu.csv", "emulated.csv")))
 
 
 def test_an_outage_of_50_ms_during_each_step(f16):
@@ -62,6 +66,18 @@ def test_clipping_by_the_firmware_breaks_the_verdict(f16):
     run = fly_both(f16, "qemu", Faults(), duration=0.2, f=("40", "0"))
     assert run.verdict.clipped
     assert not run.limits_held
+
+
+def test_a_plant_of_the_users_own_flies_through_the_firmware(f16, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\n"
+        "class Euler:\n"
+        "    def __init__(self, spec): self.spec, self.x = spec, np.zeros(3)\n"
+        "    def state(self): return self.x\n"
+        "    def advance(self, u, T): self.x += T * (self.spec.A @ self.x + self.spec.B @ u)\n"
+    )
+    run = fly_both(f16, "qemu", Faults(), f"{tmp_path / 'mine.py'}:Euler", duration=0.2)
+    assert run.peak["alpha"] > 1
 
 
 def test_a_board_on_two_serial_ports_flies_twice(f16, tmp_path):
