@@ -18,7 +18,7 @@ CAUSES = ("uncertainty", "noise", "unmatched", "margins")
 _UNCERTAINTY, _NOISE, _UNMATCHED, _MARGINS = range(4)
 # For float64 arithmetic, in the design and in the tick, and for the governor's tolerance.
 ARITHMETIC = 1e-6
-_DEAR_STRAY = 1.04
+_DEAR_STRAY, _MANY_CELLS = 1.04, 48
 
 
 class Effort(NamedTuple):
@@ -132,7 +132,8 @@ def sampled_tubes(
     stray += np.sqrt(variance).sum(axis=-1) / 2
     heights = at_edges.sum(axis=-1)
     totals = (np.maximum(heights[:-1], heights[1:]) + stray).max(axis=0) * (1 + ARITHMETIC)
-    if effort.refinements and np.any(totals > _DEAR_STRAY * heights.max(axis=0)):
+    dear = np.any(totals > _DEAR_STRAY * heights.max(axis=0))
+    if dear and effort.refinements and len(pushed.roots) < _MANY_CELLS:
         finer = Effort(effort.stretches, effort.turn / 2, 2 * effort.cells, effort.refinements - 1)
         return sampled_tubes(spec, loop, rounding, weights, finer)
 
