@@ -1,0 +1,47 @@
+"""A larger design that must give the same commands: copies of one plant, flying side by side."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hil.tick_timing import Tape
+from runtime.spec import Box
+
+
+def _table(table, n, copies, repeats):
+    """Every row `repeats` times. The rows take turns at which copy they guard."""
+    G = np.tile(table.G, (repeats, 1))
+    owner = np.eye(copies)[np.arange(len(G)) % copies][:, :, None]
+    parts = [(owner * part[:, None]).reshape(len(G), -1) for part in (G[:, :n], G[:, n:])]
+    low, high = np.tile(table.low, repeats), np.tile(table.high, repeats)
+    return replace(table, G=np.hstack(parts), low=low, high=high)
+
+
+def enlarged(design, tape, copies, repeats):
+    """Only what the tick reads is enlarged. To the tick, the matrices are dense."""
+    spec, tables, proof = design.spec, design.tables, design.certificate
+    n = len(spec.states)
+
+    def diagonal(owner, *names):
+        return {name: np.kron(np.eye(copies), getattr(owner, name)) for name in names}
+
+    def tiled(owner, *names):
+        return {name: np.tile(getattr(owner, name), copies) for name in names}
+
+    spec = replace(
+        spec,
+        **{name: getattr(spec, name) * copies for name in ("states", "inputs", "outputs")},
+        **diagonal(spec, "A", "B", "C", "Kx", "Kv"),
+        commands=Box(**tiled(spec.commands, "low", "high")),
+        uncertainty=replace(spec.uncertainty, **tiled(spec.uncertainty, "noise")),
+    )
+    tables = replace(
+        tables,
+        **diagonal(tables, "Ad", "Bd", "estimator", "rest", "Kv_inverse"),
+        **tiled(tables, "pole"),
+        envelope=np.concatenate([np.tile(part, copies) for part in np.split(tables.envelope, [n])]),
+        admissible=_table(tables.admissible, n, copies, repeats),
+    )
+    proof = replace(proof, **tiled(proof, "prediction_bound", "estimate_bound"))
+    tape = Tape(**tiled(tape, "y", "r", "applied"), governs=tape.governs, limited=tape.limited)
+    return replace(design, spec=spec, tables=tables, certificate=proof), tape

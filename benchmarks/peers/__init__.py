@@ -1,0 +1,1 @@
+"""What l1rg is timed against."""

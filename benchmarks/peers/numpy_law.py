@@ -1,0 +1,50 @@
+"""The law in NumPy, written for speed: no guards, no checks of its arguments, a start at rest."""
+
+from collections import deque
+
+import numpy as np
+
+_TOLERANCE = 1e-9
+
+
+class NumpyLaw:
+    """Matrices that follow each other are multiplied out, and `dot` is quicker than `@`."""
+
+    def __init__(self, design):
+        spec, tables, table = design.spec, design.tables, design.tables.admissible
+        (n, m), p = spec.B.shape, len(spec.outputs)
+        self.pole, self.Kx, self.Kv, self.Bd = tables.pole, spec.Kx, spec.Kv, tables.Bd
+        self.from_y = (1 - tables.pole)[:, None] * tables.estimator
+        self.from_last, self.from_u = self.from_y @ tables.Ad, self.from_y @ tables.Bd
+        self.closed = tables.Ad + tables.Bd @ spec.Kx
+        self.Gx, self.Gv = np.asfortranarray(table.G[:, :n]), np.asfortranarray(table.G[:, n:])
+        self.low, self.high, self.commands = table.low, table.high, spec.commands
+        self.every, self.k = spec.governor_ticks, 0
+        self.last, self.ua, self.v = np.zeros(n), np.zeros(m), np.zeros(p)
+        self.feedforward, self.push = np.zeros(m), np.zeros(n)
+        self.inputs = deque(np.zeros((spec.delay + 1, m)))
+        self.nominal = deque(np.zeros((spec.delay + 1, n)))
+
+    def step(self, y, r):
+        ahead, xn = self.nominal[-1], self.nominal.popleft()
+        predicted = self.from_last.dot(self.last) + self.from_u.dot(self.inputs.popleft())
+        self.ua = self.pole * self.ua + (predicted - self.from_y.dot(y))
+        if self.k % self.every == 0:
+            self._govern(ahead, r)
+        u = self.Kx.dot(ahead + (y - xn)) + self.feedforward + self.ua
+        self.inputs.append(u)
+        self.nominal.append(self.closed.dot(ahead) + self.push)
+        self.last, self.k = y, self.k + 1
+        return u
+
+    def _govern(self, ahead, r):
+        change = np.minimum(np.maximum(r, self.commands.low), self.commands.high) - self.v
+        value, slope = self.Gx.dot(ahead) + self.Gv.dot(self.v), self.Gv.dot(change)
+        end = value + slope
+        excess = end - np.minimum(np.maximum(end, self.low), self.high)
+        (broken,) = (np.abs(excess) > _TOLERANCE).nonzero()
+        kappa = 1 - (excess[broken] / slope[broken]).max(initial=0)
+        if kappa > 0:
+            self.v = self.v + kappa * change
+            self.feedforward = self.Kv.dot(self.v)
+            self.push = self.Bd.dot(self.feedforward)

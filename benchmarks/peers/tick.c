@@ -1,0 +1,170 @@
+/* The arithmetic of a healthy tick, with sizes given at run time: the floor for the compiled tick.
+ * It has the guards and the monitor, but only counts their alarms. It starts at rest, and knows
+ * nothing of gaps, lost commands or taking over in flight. */
+#include <math.h>
+#include <stdbool.h>
+
+#include "clock.h"
+
+#define BLOCK 32 /* rows that the governor keeps in registers; the table is padded to a multiple   \
+                  */
+#define TOLERANCE 1e-9
+
+typedef struct {
+    long n, m, p, rows, delay, governor_ticks;
+    const double *Ad, *Bd, *Kx, *Kv, *estimator, *pole;
+    const double *G; /* (rows / BLOCK, n + p, BLOCK) */
+    const double *low, *high, *v_low, *v_high;
+    const double *sample, *jump, *applied, *reference, *tube, *estimate;
+    double *y, *xtilde, *sigma, *ua, *xn, *ahead, *v, *sent, *spare_x, *spare_u, *goal;
+    double *value, *slope;
+    long slot; /* in the ring of delay + 1 commands: the one flown during the last tick */
+    long governor_due, alarms;
+} Law;
+
+static inline double dot(const double *a, const double *b, long size) {
+    double total = 0;
+    for (long i = 0; i < size; i++)
+        total += a[i] * b[i];
+    return total;
+}
+
+static inline bool within(const double *x, const double *bounds, long size) {
+    bool inside = true;
+    for (long i = 0; i < size; i++)
+        inside &= fabs(x[i]) <= bounds[i];
+    return inside;
+}
+
+static inline void advance(const Law *law, const double *from, const double *v, double *to) {
+    const long n = law->n, m = law->m, p = law->p;
+    double *restrict u = law->spare_u, *restrict x = law->spare_x;
+    for (long j = 0; j < m; j++)
+        u[j] = dot(law->Kx + j * n, from, n) + dot(law->Kv + j * p, v, p);
+    for (long i = 0; i < n; i++)
+        x[i] = dot(law->Ad + i * n, from, n) + dot(law->Bd + i * m, u, m);
+    for (long i = 0; i < n; i++)
+        to[i] = x[i];
+}
+
+static inline bool outside(const Law *law, long first, long count, double kappa) {
+    long broken = 0;
+    for (long row = first; row < first + count; row++) {
+        double end = law->value[row] + kappa * law->slope[row];
+        broken |= !((end >= law->low[row] - TOLERANCE) & (end <= law->high[row] + TOLERANCE));
+    }
+    return broken;
+}
+
+static void govern(const Law *law, const double *r) {
+    const long n = law->n, p = law->p;
+    double *v = law->v, *goal = law->goal, kappa = 1;
+    bool arrived = true;
+    for (long j = 0; j < p; j++) {
+        goal[j] = r[j] < law->v_low[j]    ? law->v_low[j]
+                  : r[j] > law->v_high[j] ? law->v_high[j]
+                                          : r[j];
+        arrived &= goal[j] == v[j];
+    }
+    if (arrived)
+        return;
+
+    const double *G = law->G;
+    for (long first = 0; first < law->rows; first += BLOCK) {
+        double value[BLOCK] = {0}, slope[BLOCK] = {0};
+        for (long i = 0; i < n; i++, G += BLOCK)
+            for (int b = 0; b < BLOCK; b++)
+                value[b] += G[b] * law->ahead[i];
+        for (long j = 0; j < p; j++, G += BLOCK)
+            for (int b = 0; b < BLOCK; b++) {
+                value[b] += G[b] * v[j];
+                slope[b] += G[b] * (goal[j] - v[j]);
+            }
+        for (int b = 0; b < BLOCK; b++)
+            law->value[first + b] = value[b];
+        for (int b = 0; b < BLOCK; b++)
+            law->slope[first + b] = slope[b];
+        if (!outside(law, first, BLOCK, kappa))
+            continue;
+        for (int b = 0; b < BLOCK; b++) {
+            double end = value[b] + kappa * slope[b];
+            double low = law->low[first + b], high = law->high[first + b];
+            if (end > high + TOLERANCE && slope[b] > 0)
+                kappa = (high - value[b]) / slope[b];
+            else if (end < low - TOLERANCE && slope[b] < 0)
+                kappa = (low - value[b]) / slope[b];
+        }
+    }
+    if (kappa > 0 && !outside(law, 0, law->rows, kappa))
+        for (long j = 0; j < p; j++)
+            v[j] = kappa == 1 ? goal[j] : v[j] + kappa * (goal[j] - v[j]);
+}
+
+__attribute__((noinline)) static void tick(Law *law, long k, const double *y, const double *r,
+                                           const double *applied, double *u) {
+    const long n = law->n, m = law->m, p = law->p, slot = law->slot;
+    advance(law, law->xn, law->sent + slot * p, law->xn);
+
+    for (long i = 0; i < n; i++)
+        law->xtilde[i] = dot(law->Ad + i * n, law->y, n) + dot(law->Bd + i * m, applied, m) - y[i];
+    bool sound = within(applied, law->applied, m) & within(y, law->sample, n) &
+                 within(law->xtilde, law->jump, n) & within(r, law->reference, p);
+    for (long i = 0; i < n; i++)
+        law->y[i] = y[i];
+    for (long j = 0; j < m; j++) {
+        law->sigma[j] = -dot(law->estimator + j * n, law->xtilde, n);
+        law->ua[j] = law->pole[j] * law->ua[j] - (1 - law->pole[j]) * law->sigma[j];
+    }
+    for (long i = 0; i < n; i++)
+        sound &= fabs(y[i] - law->xn[i]) <= law->tube[i];
+    law->alarms += !(sound & within(law->sigma, law->estimate, m));
+
+    for (long d = 0, at = slot; d < law->delay; d++) {
+        at = at == law->delay ? 0 : at + 1;
+        advance(law, d ? law->ahead : law->xn, law->sent + at * p, law->ahead);
+    }
+    if (k >= law->governor_due) {
+        law->governor_due = k + law->governor_ticks;
+        govern(law, r);
+    }
+
+    for (long i = 0; i < n; i++)
+        law->spare_x[i] = law->ahead[i] + (y[i] - law->xn[i]);
+    for (long j = 0; j < m; j++)
+        u[j] =
+            dot(law->Kx + j * n, law->spare_x, n) + (dot(law->Kv + j * p, law->v, p) + law->ua[j]);
+    for (long j = 0; j < p; j++)
+        law->sent[slot * p + j] = law->v[j];
+    law->slot = slot == law->delay ? 0 : slot + 1;
+}
+
+void replay(Law *law, long ticks, const double *y, const double *r, const double *applied,
+            int64_t *ns, double *u) {
+    const long n = law->n, m = law->m, p = law->p;
+    double sample[n], reference[p], input[m], command[m];
+    for (long k = 0; k < ticks; k++) {
+        /* As for l1rg, fetching from the tape is not timed. */
+        for (long i = 0; i < n; i++)
+            sample[i] = y[k * n + i];
+        for (long j = 0; j < p; j++)
+            reference[j] = r[k * p + j];
+        for (long j = 0; j < m; j++)
+            input[j] = applied[k * m + j];
+        int64_t start = now();
+        tick(law, k, sample, reference, input, command);
+        ns[k] = now() - start;
+        for (long j = 0; j < m; j++)
+            u[k * m + j] = command[j];
+    }
+}
+
+/* What an empty tick would measure. */
+int64_t clock_cost(void) {
+    int64_t least = SECOND;
+    for (int i = 0; i < 10000; i++) {
+        int64_t start = now(), cost = now() - start;
+        if (cost < least)
+            least = cost;
+    }
+    return least;
+}

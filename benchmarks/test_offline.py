@@ -1,0 +1,65 @@
+"""The admissible set beside the textbook loop, and the simulator beside real time."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from peers.textbook_set import largest, textbook_set
+
+import l1rg
+from offline_design.admissible_set import admissible_set
+from offline_design.between_steps import guard_between_steps
+from offline_design.designer import tightened_limits
+from offline_design.discretise import nominal_model
+from offline_design.prediction import predict
+from offline_design.sampled import adapt
+from offline_design.tube import FINE
+
+
+def _timed(function, *arguments):
+    start = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - start, result
+
+
+def _assert_inside(inner, outer, box):
+    """Every row of `outer` is a row of `inner`, or is implied by them."""
+    for row in outer:
+        if np.abs(inner - row).max(axis=1).min() > 1e-9:
+            assert largest(row, inner, box) <= 1 + 1e-5
+
+
+def test_admissible_set_against_textbook(design, by_turns, score):
+    spec, model = replace(design.spec, bandwidth=design.bandwidth), nominal_model(design.spec)
+    adaptation = adapt(spec, model, FINE)
+    limits = tightened_limits(spec, adaptation)
+    prediction = predict(spec, model, adaptation.envelope, limits)
+    watches, scale = guard_between_steps(prediction, limits), prediction.scale
+    assert prediction.symmetric
+
+    (n, p), box = (len(spec.states), len(spec.outputs)), prediction.polytope([]).box.high
+    outputs = np.vstack([instants / limit.high for limit, instants in watches]) * scale
+    steady = np.array([limit.weights @ model.steady / limit.high for limit, _ in watches])
+    steady = np.hstack([np.zeros((len(steady), n)), steady]) * scale / (1 - spec.epsilon)
+    ours, peer = by_turns(
+        lambda: _timed(admissible_set, prediction, watches),
+        lambda: _timed(textbook_set, prediction.step, outputs, steady, box),
+        3,
+    )
+
+    table, textbook = ours[-1][1], peer[-1][1]
+    rows = (table.G * scale / table.high[:, None])[:-p]  # the last are the box's
+    _assert_inside(rows, textbook, box)
+    _assert_inside(textbook, rows, box)
+    least, textbook_least = (min(seconds for seconds, _ in side) for side in (ours, peer))
+    note = f"the same set, in {len(rows)} rows against {len(textbook)}."
+    score(f"{spec.name}: admissible set", least, "textbook", textbook_least, at_least=5, note=note)
+
+
+def test_simulate_against_real_time(design, benchmark, score):
+    run = l1rg.simulate(design)
+    assert run.limits_held and np.any(run.v[100:] != run.r[100:])
+    seconds = []
+    benchmark.pedantic(lambda: seconds.append(_timed(l1rg.simulate, design)[0]), rounds=40)
+    duration = design.spec.scenario.duration
+    score(f"{design.spec.name}: `simulate`", min(seconds), "real time", duration, at_least=1000)
