@@ -53,6 +53,8 @@ class Run:
 def tally_truth(tally: Tally, truth: Truth) -> None:
     """The plant's own extremes overrule the sampled ones."""
     tally.ticks, tally.lowest, tally.highest = int(truth.count.ticks), truth.lowest, truth.highest
+    bound = tally.design.spec.uncertainty.bound * (1 + 1e-9)
+    tally.f_too_large = bool(np.any(np.abs(truth.f) > bound))
 
 
 def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> Run:

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from l1rg.terminal import out, print_json, print_table
+from l1rg.terminal import complain, out, print_json, print_table
 from runtime.verdict import Verdict
 
 _ALARMS = {
@@ -26,6 +26,9 @@ def verdict_json(verdict: Verdict) -> dict[str, Any]:
 
 
 def print_verdict(verdict: Verdict) -> None:
+    if verdict.ticks == 0:
+        out.print("No tick was flown.")
+        return
     rows: list[list[str | float]] = [
         [
             limit.name,
@@ -53,13 +56,15 @@ def print_verdict(verdict: Verdict) -> None:
         out.print(f"Also: {', '.join(f'{n} {what}' for what, n in verdict.counts.items())}.")
 
 
-def conclude(verdict: Verdict, as_json: bool, **more: Any) -> int:
-    """Print the verdict, with the files or the error in `more`. Returns the exit status."""
-    given = {key: value for key, value in more.items() if value}
+def conclude(verdict: Verdict, as_json: bool, error: object = None, **files: Any) -> int:
+    """Print the verdict, the files written, and what ended the run early. Returns the status."""
+    written = {key: str(path) for key, path in files.items() if path}
     if as_json:
-        print_json(verdict_json(verdict) | {key: str(value) for key, value in given.items()})
+        print_json(verdict_json(verdict) | written | ({"error": str(error)} if error else {}))
     else:
         print_verdict(verdict)
-        for key, value in given.items():
-            out.print(f"{key.capitalize()}: {value}")
-    return 0 if verdict.limits_held and "error" not in given else 1
+        for key, path in written.items():
+            out.print(f"{'CSV' if key == 'csv' else key.capitalize()}: {path}")
+    if error:
+        complain(str(error))
+    return 0 if verdict.limits_held and not error else 1

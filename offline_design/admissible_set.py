@@ -70,7 +70,8 @@ def _lengthen(polytope: Polytope) -> None:
 def _too_many_rows() -> DesignError:
     return DesignError(
         f"governor.Td: the admissible set needs more than {MAX_ROWS} rows, because the closed loop "
-        "is slow against Td. Raise governor.Td or governor.epsilon, or damp the baseline law."
+        "is slow against Td. Raise governor.Td (and adaptive.T with it, for a slow plant), or "
+        "damp the baseline law."
     )
 
 

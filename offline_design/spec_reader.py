@@ -66,11 +66,11 @@ def _read(root: Entry, name: str) -> Spec:
         root[key] for key in ("adaptive", "governor", "link", "paper")
     )
     T = adaptive["T"].default(0.001).positive()
-    Td = _governor_period(governor["Td"], T)
     plant = read_plant(root["plant"])
     limits = read_limits(root["limits"], plant)
     input_room = 1 / np.abs(faces(limits)[:, len(plant.states) :]).max(axis=0)
     baseline = read_baseline(root["baseline"], plant, input_room)
+    Td = _governor_period(governor["Td"], T, plant.A + plant.B @ baseline.Kx)
     commands = read_commands(root["commands"], plant, limits, baseline.steady)
     start = read_start(root["start"], plant)
     return Spec(
@@ -102,11 +102,12 @@ def _read(root: Entry, name: str) -> Spec:
     )
 
 
-def _governor_period(entry: Entry, T: float) -> float:
+def _governor_period(entry: Entry, T: float, closed_loop: Array) -> float:
     def is_multiple(Td: float) -> bool:
         return math.isclose(Td, round(Td / T) * T, rel_tol=1e-9)
 
-    Td = entry.default(_DEFAULT_TD if is_multiple(_DEFAULT_TD) else 5 * T).positive()
+    outrun = _DEFAULT_TD > 5 * T and _DEFAULT_TD * np.abs(np.linalg.eigvals(closed_loop)).max() > 1
+    Td = entry.default(_DEFAULT_TD if is_multiple(_DEFAULT_TD) and not outrun else 5 * T).positive()
     if not is_multiple(Td):
         nearest = max(round(Td / T), 1) * T
         raise entry.error(f"{Td:g} is not a multiple of adaptive.T ({T:g}). Try {nearest:.12g}.")

@@ -67,7 +67,7 @@ class Tally:
         self.lowest = np.full(len(self._weights), np.inf)
         self.highest = -self.lowest
         self.ticks = self.missed = 0
-        self.clipped = False
+        self.clipped = self.f_too_large = False
         self.counts = {"bad samples": 0}
         self._alarms: dict[str, Alarm] = {}
         self._odd_start: bool | None = None
@@ -128,6 +128,7 @@ class Tally:
             "the design is not certified": not self.design.certificate.certified,
             f"{self.missed} ticks were flown on the board's fallback": self.missed,
             "the start was outside the spec's `start`": self._odd_start,
+            "the true f passed its declared bound": self.f_too_large,
             "the monitor found the assumptions false": self._alarms,
             "some samples were NaN or absurd": self.counts["bad samples"],
         }

@@ -152,3 +152,9 @@ def test_columns_will_do_and_results_are_the_callers_own(f16):
     kept = first.copy()
     controller.step([0.01, 0, 0], (1, 1))
     assert first.tolist() == kept.tolist() == pytest.approx(f16.spec.Kv @ [1, 1])
+
+
+def test_a_run_with_f_just_past_its_bound_is_not_called_covered():
+    changes = {"uncertainty.bound": 1, "scenario.f": "1.001*sin(t)", "scenario.duration": 2}
+    run = l1rg.simulate(l1rg.design(changed(cart(), changes)))
+    assert "the true f passed its declared bound" in run.verdict.uncovered

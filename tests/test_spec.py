@@ -189,3 +189,8 @@ def test_the_manuals_spec_is_whole():
     manual = (SAMPLE.parents[2] / "docs" / "spec.md").read_text()
     spec = make_spec(**tomllib.loads(manual.split("```toml")[1].split("```")[0]))
     close(spec.uncertainty.bound, [0.475])
+
+
+@pytest.mark.parametrize(("gain", "Td"), [([2, 3], 0.005), ([2e6, 3e3], 5e-5)])
+def test_the_default_governor_keeps_up_with_a_fast_loop(gain, Td):
+    assert changed(cart(), {"adaptive.T": 1e-5, "baseline.K": [gain]}).Td == pytest.approx(Td)

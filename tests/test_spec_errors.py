@@ -188,3 +188,14 @@ def test_any_damage_gives_a_spec_or_an_input_error(tmp_path_factory, source, whe
 def test_make_spec_without_a_plant():
     with pytest.raises(InputError, match=r"plant\.A: missing"):
         make_spec()
+
+
+def test_an_integrator_of_the_output_is_named():
+    changes = {"plant.outputs": ["speed"], "plant.C": [[0, 1]]}
+    with pytest.raises(InputError, match="speed cannot be tracked: position integrates it"):
+        changed(cart(), changes)
+
+
+def test_a_state_that_nothing_brings_back_is_named():
+    with pytest.raises(InputError, match="nothing brings position back"):
+        changed(cart(), {"baseline.K": [[0, 3]]})

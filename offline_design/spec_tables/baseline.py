@@ -86,6 +86,11 @@ def _given_gain(entry: Entry, plant: Plant) -> Array:
     if not plant.timebase_stated and (stable_if_discrete or looks_discrete(plant.A)):
         raise InputError(_DISCRETE)
     _check_stabilisable(plant)
+    if (ignored := ~np.vstack([plant.A, Kx]).any(axis=0)).any():
+        raise entry.error(
+            f"nothing brings {plant.states[ignored.argmax()]} back to zero. Feed it back, or, "
+            "since nothing depends on it, leave it out of the model."
+        )
     raise entry.error(
         f"this gain leaves the loop unstable, with a pole at {_pole(poles[poles.real.argmax()])}. "
         "Check the order of its rows and columns, or give LQR weights Q and R in its place."
@@ -153,7 +158,15 @@ def _check_trackable(plant: Plant) -> None:
             f"plant.outputs: {p} outputs cannot be tracked with {m} input{'s' * (m > 1)}. "
             "List only the outputs to command; any other can be limited without being one."
         )
-    stuck = dependent_rows(np.block([[plant.A, plant.B], [plant.C, np.zeros((p, m))]]))[n:]
+    involved = dependent_rows(np.block([[plant.A, plant.B], [plant.C, np.zeros((p, m))]]))
+    sources, stuck = involved[:n], involved[n:]
+    if stuck.sum() == sources.sum() == 1:
+        output, state = plant.outputs[stuck.argmax()], plant.states[sources.argmax()]
+        raise InputError(
+            f"plant.outputs: {output} cannot be tracked: {state} integrates it, so it can only "
+            f"rest at zero. Track {state}, or leave {state} out of the model; the adaptive law "
+            "removes a steady error without an integrator."
+        )
     if stuck.any():
         which = "them at independent values" if stuck.sum() > 1 else "it away from zero"
         raise InputError(
