@@ -61,7 +61,9 @@ def _blocking_row(Gv: Array, low: Array, high: Array) -> int | None:
     result = linprog(excess, np.c_[rows, -np.ones(len(rows))], bounds[used], bounds=(None, None))
     if np.all(rows @ result.x[:-1] <= bounds[used] + 1e-9):
         return None
-    return int(used[result.ineqlin.marginals.argmin()]) % len(Gv)
+    # The last rows are the command ranges, which are no limits to blame.
+    of_limits = used % len(Gv) < len(Gv) - Gv.shape[1]
+    return int(used[np.where(of_limits, result.ineqlin.marginals, np.inf).argmin()]) % len(Gv)
 
 
 def check_start(spec: Spec, tables: Tables, limits: list[Limit]) -> None:
