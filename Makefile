@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-board fuzz-board jsbsim lint bench clean
+.PHONY: demo test test-board fuzz-board soak jsbsim lint bench clean
 
 demo: .venv/product
 	$(BIN)/l1rg demo
 
 test: .venv/test
-	$(BIN)/pytest -q -n 2 --dist loadfile --ignore tests/board
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # These need a C compiler, gcc-arm-none-eabi and qemu-system-arm.
 test-board: .venv/test
@@ -16,6 +16,10 @@ test-board: .venv/test
 # This needs clang with libFuzzer.
 fuzz-board: .venv/test
 	PYTHONPATH=tests $(BIN)/python tests/board/fuzz.py
+
+soak: .venv/test
+	L1RG_FUZZ=20000 $(BIN)/pytest -q tests/test_design_file.py tests/test_record.py
+	$(BIN)/pytest -q -s tests/soak
 
 # The peers need gcc, g++ and rt-tests; one that is missing is skipped.
 bench: .venv/dev

@@ -18,6 +18,8 @@ from numba.core.typed_passes import NativeLowering
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from firmware_bridge.group import Group
+
 P = ParamSpec("P")
 R = TypeVar("R")
 Bytes = NDArray[np.uint8]
@@ -78,10 +80,17 @@ def vectorised(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], register_jitable(**_OPTIONS)(function))
 
 
-def bind(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> Callable[[], R]:
+def bind(function: Callable[P, R], *args: P.args, **_: P.kwargs) -> Callable[[], R]:
     """Compile now, for these very arguments; calling the result skips numba's type dispatch."""
     machine_code = cast(Any, function).compile(tuple(numba.typeof(each) for each in args))
-    return partial(machine_code, *args, **kwargs)
+    call = partial(machine_code, *(int(each) if isinstance(each, Group) else each for each in args))
+    call.keeps_alive = args  # type: ignore[attr-defined]
+    return call
+
+
+@cache
+def _layout(struct: type) -> np.dtype[Any]:
+    return np.dtype(list(get_type_hints(struct).items()), align=True)
 
 
 class Struct:
@@ -90,7 +99,7 @@ class Struct:
     @classmethod
     def array(cls, count: int) -> NDArray[Any]:
         """`count` zeroed structs."""
-        return np.zeros(count, np.dtype(list(get_type_hints(cls).items()), align=True))
+        return np.zeros(count, _layout(cls))
 
     @classmethod
     def new(cls, **fields: float) -> Self:

@@ -36,21 +36,34 @@ class Group:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        members = tuple((name, numba.typeof(value)) for name, value in self._members().items())
+        members = tuple((name, _typeof(value)) for name, value in self._members().items())
         return _GroupType(type(self).__name__, members)
 
     @cached_property
     def _table(self) -> np.typing.NDArray[np.int64]:
         return np.array(_words(tuple(self._members().values())), np.int64)
 
-    @cached_property
-    def _address(self) -> int:
+    def __index__(self) -> int:
+        """The table's address, which is all that compiled code is given."""
         return self._table.ctypes.data
+
+
+_ARRAY_TYPES: dict[tuple[Any, ...], Any] = {}
+
+
+def _typeof(value: Any) -> Any:
+    """numba's own takes so long for an array that it would show in a short simulation."""
+    if not isinstance(value, np.ndarray):
+        return numba.typeof(value)
+    key = value.dtype, value.ndim, value.flags.writeable, value.flags.c_contiguous
+    if key not in _ARRAY_TYPES:
+        _ARRAY_TYPES[key] = numba.typeof(value)
+    return _ARRAY_TYPES[key]
 
 
 def _words(value: Any) -> list[int]:
     if isinstance(value, Group):
-        return [value._address]
+        return [value.__index__()]
     if isinstance(value, tuple):
         return [word for member in value for word in _words(member)]
     if isinstance(value, np.void):
@@ -120,7 +133,7 @@ def _get_member(context: Any, builder: Any, group: _GroupType, pointer: Any, nam
 
 def _from_python(_: _GroupType, group: Any, unboxer: Any) -> Any:
     api = unboxer.pyapi
-    address = api.object_getattr_string(group, "_address")
+    address = api.number_long(group)
     pointer = api.long_as_voidptr(address)
     api.decref(address)
     return NativeValue(pointer, is_error=api.c_api_error())

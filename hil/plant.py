@@ -14,7 +14,7 @@ from hil.evaluator import Program, evaluate, program_of
 from hil.truth import Truth, note_tick, watch
 from offline_design.discretise import tick_grid
 from runtime.arrays import Array, frozen
-from runtime.linear import copy, dot
+from runtime.linear import combine, copy
 from runtime.spec import Spec
 
 _LONGEST_CELL = 0.002  # seconds, so that a slow plant's f may still be quick
@@ -82,8 +82,8 @@ def advance(plant: Plant, truth: Truth, u: Array) -> None:
         for stage in range(3):
             end = first_f + (stage + 1) * m
             evaluate(plant.program, start + stage * length / 2, x, known[end - m : end])
-            for i in range(n):
-                x[i] = dot(plant.stages[cell, stage], i, known[:end])
+            weights = plant.stages[cell, stage]
+            combine(weights, known[:end], weights, known[:0], x)
             if stage != 1:
                 watch(truth, x, u)
         if cell == 0:

@@ -72,7 +72,7 @@ def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> 
     def held(values: Array, rows: NDArray[np.intp]) -> Array:
         if len(values) == 0:
             return np.full((ticks, values.shape[1]), np.nan)
-        return np.take(values, np.clip(rows, 0, len(values) - 1), axis=0)
+        return values[np.clip(rows, 0, len(values) - 1)]
 
     # A row knows what was in force during the tick before it.
     following = every + 1 if complete else np.searchsorted(at, every, side="right")

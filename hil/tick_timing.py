@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from firmware_bridge import libc
 from firmware_bridge.compiled import compiled
 from firmware_bridge.group import Group
-from hil.doctor.rehearsal import _busy_scenario
+from hil.doctor.rehearsal import swinging_scenario
 from hil.simulator import simulate
 from runtime.arrays import Array, frozen
 from runtime.design import Design
@@ -40,7 +40,7 @@ class Replay:
 
 def busy_scenario(spec: Spec) -> Scenario:
     """The doctor's swings over the whole range of the commands, but from rest."""
-    return replace(_busy_scenario(spec), x0=np.zeros(len(spec.states)))
+    return replace(swinging_scenario(spec), x0=np.zeros(len(spec.states)))
 
 
 def record_tape(design: Design, scenario: Scenario) -> Tape:

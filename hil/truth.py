@@ -1,12 +1,13 @@
 """What the plant really did, as against what the controller saw."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_bridge.compiled import Struct, compiled
 from firmware_bridge.group import Group
 from hil.chance import uniform
 from runtime.arrays import Array, frozen
-from runtime.linear import copy, dot
+from runtime.linear import copy
 from runtime.spec import Spec, check_scenario_ticks
 from runtime.verdict import watched
 
@@ -21,8 +22,9 @@ class Truth(Group):
     x: Array  # (ticks, n)
     u: Array  # (ticks, m)
     f: Array  # (ticks, m); NaN for a plant that does not tell
-    on_states: Array  # (watched, n)
-    on_inputs: Array  # (watched, m)
+    starts: NDArray[np.int64]  # (watched + 1,) where each quantity's terms begin
+    columns: NDArray[np.int64]  # (terms,) into (x, u)
+    weights: Array  # (terms,)
     lowest: Array  # (watched,) between ticks too
     highest: Array
     noise: Array  # (n,) the bound on each sensor's error
@@ -35,13 +37,15 @@ def scenario_ticks(spec: Spec) -> int:
 
 def new_truth(spec: Spec, seed: int) -> Truth:
     (n, m), weights, ticks = spec.B.shape, watched(spec), scenario_ticks(spec)
+    rows, columns = np.nonzero(weights)
     return Truth(
         count=Count.new(seed=seed),
         x=np.zeros((ticks, n)),
         u=np.zeros((ticks, m)),
         f=np.full((ticks, m), np.nan),
-        on_states=frozen(weights[:, :n]),
-        on_inputs=frozen(weights[:, n:]),
+        starts=np.searchsorted(rows, np.arange(len(weights) + 1)),
+        columns=columns.copy(),
+        weights=frozen(weights[rows, columns]),
         lowest=np.full(len(weights), np.inf),
         highest=np.full(len(weights), -np.inf),
         noise=frozen(spec.uncertainty.noise),
@@ -61,7 +65,10 @@ def measure(truth: Truth, x: Array, y: Array) -> None:
 def watch(truth: Truth, x: Array, u: Array) -> None:
     """Widen the extremes. A NaN sticks, so that a plant that blew up breaks its limits."""
     for row in range(len(truth.lowest)):
-        value = dot(truth.on_states, row, x) + dot(truth.on_inputs, row, u)
+        value = 0.0
+        for term in range(truth.starts[row], truth.starts[row + 1]):
+            column = truth.columns[term]
+            value += truth.weights[term] * (x[column] if column < len(x) else u[column - len(x)])
         if value < truth.lowest[row] or np.isnan(value):
             truth.lowest[row] = value
         if value > truth.highest[row] or np.isnan(value):

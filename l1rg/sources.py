@@ -36,10 +36,11 @@ def design_from(source: str, controller: str = "l1rg", keep_delay: bool = False)
         spec = spec_from(source)
         check_scenario_ticks(spec)
         from offline_design.methods import design_by
-        from offline_design.rivals import rival_design
+        from offline_design.rivals import RIVALS, rival_design
 
-        if controller == "rg" or controller == "rrg":
-            return rival_design(spec, controller, keep_delay, show)
+        for rival in RIVALS:
+            if controller == rival:
+                return rival_design(spec, rival, keep_delay, show)
         return design_by("sampled", spec, show)
 
 

@@ -5,10 +5,13 @@ from runtime.design import Design
 from runtime.spec import Spec, check_governor_ticks
 
 
-def design_by(method: str, spec: Spec, progress: Progress = str) -> Design:
+def design_by(
+    method: str, spec: Spec, progress: Progress = str, find_largest_delay: bool = False
+) -> Design:
+    """The search for the largest delay takes many designs, so it is for a printed certificate."""
     if method == "paper":
         from offline_design.paper.designer import paper_design
 
         return paper_design(spec, progress)
     check_governor_ticks(spec)
-    return sampled_design(spec, progress)
+    return sampled_design(spec, progress, find_largest_delay)

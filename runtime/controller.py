@@ -1,6 +1,6 @@
 """`Controller`: the tick, for a Python program that has its own clock and its own plant."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,28 +24,32 @@ def command_governor(design: Design) -> "CommandGovernor":
     return CommandGovernor(design)
 
 
-def _take(name: str, values: ArrayLike, target: Array) -> None:
+def _floats(name: str, values: ArrayLike, count: int) -> Array:
+    """A list, a column or a lone number will do; nothing is broadcast."""
     try:
         array = np.asarray(values, np.float64)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} must be {len(target)} numbers: {error}") from None
-    if array.shape != target.shape:
-        # A column, a row or a lone number will do; nothing is broadcast.
-        if array.size != len(target) or array.squeeze().ndim > 1:
-            raise InputError(f"{name} must have shape {target.shape}, not {array.shape}.")
-        array = array.reshape(-1)
-    target[...] = array
+        raise InputError(f"{name} must be {count} numbers: {error}") from None
+    if array.size != count or max(array.shape, default=1) != count or values is None:
+        raise InputError(f"{name} must have shape ({count},), not {array.shape}.")
+    return array.reshape(count)
 
 
 class Controller:
     """A design in flight. Call `step` once every T seconds."""
 
     def __init__(self, design: Design) -> None:
+        if not isinstance(design, Design):
+            raise InputError("Controller takes a Design, from l1rg.design or l1rg.load_design.")
         law = law_of(design)
         self._design, self._memory, self._sample = design, new_memory(law), new_sample(law)
         arguments = law, self._memory, self._sample, new_issued(law)
         self._on_time, self._as_reported = (bind(step, *arguments, told) for told in (False, True))
         self._governor = command_governor(design) if design.spec.kind == "command" else None
+        # A memoryview checks type and shape and copies, all in less time than NumPy only copies.
+        self._x: Any = self._sample.y.data
+        self._r: Any = self._sample.r.data
+        self._copy_u = self._memory.u.copy
 
     def step(self, x: ArrayLike, r: ArrayLike, applied: ArrayLike | None = None) -> Array:
         """One tick: the input to apply `delay` ticks from now, for the state x and reference r.
@@ -55,10 +59,15 @@ class Controller:
         A NaN or absurd x or r is ridden through, and shows in `status`.
         """
         sample, advance = self._sample, self._on_time
-        _take("x", x, sample.y)
-        _take("r", r, sample.r)
+        try:
+            self._x[:], self._r[:] = x, r
+        except (TypeError, ValueError):
+            sample.y[:], sample.r[:] = (
+                _floats("x", x, len(sample.y)),
+                _floats("r", r, len(sample.r)),
+            )
         if applied is not None:
-            _take("applied", applied, sample.applied)
+            sample.applied[:] = _floats("applied", applied, len(sample.applied))
             advance = self._as_reported
         if self._governor is not None:
             progress = self._memory.progress
@@ -69,7 +78,7 @@ class Controller:
             sample.target[:] = governor.first_command(self._memory.ahead, "the first x")
             advance()
             sample.target[:] = np.nan
-        return self._memory.u.copy()
+        return self._copy_u()
 
     @property
     def v(self) -> Array:

@@ -26,8 +26,8 @@ from runtime.tick import NO_START
 from runtime.verdict import Tally
 
 LOG_ROWS = 16384
-_POLL = 0.02
-_RECONNECT = 0.02
+_POLL = 0.1  # seconds; each turn of Python may hold up the kernel's work on the port
+_RETRY = 0.02
 _FIRST_ANSWER = 5.0  # opening a port may reset the board
 
 
@@ -73,7 +73,7 @@ class Flight:
         timeout: float = 5.0,
         say: Callable[[str], object] = str,
     ) -> Iterator[Rows]:
-        """Fly until stopped, yielding the log's new rows every few milliseconds.
+        """Fly until stopped, yielding the log's new rows ten times a second.
 
         A board that stays away for `timeout` seconds ends the flight, with the error in `failure`.
         """
@@ -133,7 +133,7 @@ class Flight:
         while (reason := Exit(self._fly())) == Exit.PAUSED:
             self._advise()
             if 2 * (self.log.cursor.written - self.log.cursor.taken) > LOG_ROWS:
-                time.sleep(_POLL)
+                time.sleep(_RETRY)
         return reason
 
     def _arm(self, timeout: float) -> None:
@@ -165,13 +165,13 @@ class Flight:
                 if time.monotonic() > give_up:
                     raise
             reopen = True
-            time.sleep(_RECONNECT)
+            time.sleep(_RETRY)
 
     def _advise_thread(self) -> None:
         """OSQP runs here, at ordinary priority, while the loop goes on."""
         state, progress, solved_for = self.link.state, self._memory.progress, -1
         while not state.stop:
-            time.sleep(_POLL if self._governor is None else self.design.spec.T)
+            time.sleep(_RETRY if self._governor is None else self.design.spec.T)
             due = int(progress.governor_due)
             if not state.lockstep and (due != solved_for or not progress.engaged):
                 solved_for = due

@@ -5,7 +5,8 @@ import numpy as np
 from firmware_bridge.compiled import inlined, vectorised
 from runtime.arrays import Array
 from runtime.law import Memory, Table
-from runtime.linear import fill
+from runtime.linear import copy
+from runtime.tall_matrix import BLOCK, multiply
 
 # Rounding may put a point this far past a row. The tube's margin for arithmetic covers it.
 TOLERANCE = 1e-9
@@ -13,20 +14,13 @@ _SEARCH_STEPS = 64
 _OVERSHOOT = 1.5
 
 
-@vectorised
-def _add_column(G: Array, column: int, factor: float, total: Array) -> None:
-    for row in range(len(total)):
-        total[row] += G[column, row] * factor
-
-
 @inlined
-def _evaluate(table: Table, xn: Array, v: Array, value: Array) -> None:
-    """value = G (xn, v)"""
-    fill(value, 0.0)
-    for i in range(len(xn)):
-        _add_column(table.Gx, i, xn[i], value)
-    for j in range(len(v)):
-        _add_column(table.Gv, j, v[j], value)
+def _evaluate(table: Table, memory: Memory) -> None:
+    """value = G (ahead, v)"""
+    n = len(memory.ahead)
+    copy(memory.ahead, memory.point[:n])
+    copy(memory.v, memory.point[n:])
+    multiply(table.G, memory.point, memory.value)
 
 
 @vectorised
@@ -41,14 +35,14 @@ def _admissible(table: Table, value: Array, slope: Array, kappa: float) -> bool:
 @vectorised
 def _largest_step(table: Table, value: Array, slope: Array) -> float:
     """The largest kappa <= 1 that takes no row out through the side it is heading for."""
-    kappa = 1.0
+    cut = np.int64(0)
     for row in range(len(value)):
-        end = value[row] + kappa * slope[row]
-        if end > table.high[row] + TOLERANCE and slope[row] > 0:
-            kappa = (table.high[row] - value[row]) / slope[row]
-        elif end < table.low[row] - TOLERANCE and slope[row] < 0:
-            kappa = (table.low[row] - value[row]) / slope[row]
-    return kappa
+        end = value[row] + slope[row]
+        excess = end - min(max(end, table.low[row]), table.high[row])
+        share = excess / slope[row] if abs(excess) > TOLERANCE else 0.0
+        # Positive floats sort as their bits do, and only a maximum of integers uses SIMD.
+        cut = np.maximum(cut, np.float64(share).view(np.int64))
+    return float(1 - np.int64(cut).view(np.float64))
 
 
 @inlined
@@ -57,20 +51,26 @@ def govern(table: Table, memory: Memory) -> None:
 
     Where there is none v stays, and that is safe: it was admissible when it was chosen.
     """
-    v, goal, value, slope = memory.v, memory.goal, memory.value, memory.slope
+    v, goal, change, value, slope = memory.v, memory.goal, memory.change, memory.value, memory.slope
     arrived = True
     for j in range(len(v)):
-        arrived &= goal[j] == v[j]
+        change[j] = goal[j] - v[j]
+        arrived &= change[j] == 0
     if arrived:
         return
-    _evaluate(table, memory.ahead, v, value)
-    fill(slope, 0.0)
-    for j in range(len(v)):
-        _add_column(table.Gv, j, goal[j] - v[j], slope)
+    _evaluate(table, memory)
+    multiply(table.G, change, slope)
     kappa = _largest_step(table, value, slope)
     if kappa > 0 and _admissible(table, value, slope, kappa):
         for j in range(len(v)):
-            v[j] = goal[j] if kappa == 1 else v[j] + kappa * (goal[j] - v[j])
+            v[j] = goal[j] if kappa == 1 else v[j] + kappa * change[j]
+
+
+@inlined
+def _pull(table: Table, row: int, j: int) -> float:
+    """How far a row moves over the whole range of command j."""
+    gain = table.G[row // BLOCK, j - len(table.v_low), row % BLOCK]
+    return float(gain * (table.v_high[j] - table.v_low[j]))
 
 
 @inlined
@@ -81,7 +81,7 @@ def find_admissible(table: Table, memory: Memory) -> bool:
     """
     v, value = memory.v, memory.value
     for _ in range(_SEARCH_STEPS):
-        _evaluate(table, memory.ahead, v, value)
+        _evaluate(table, memory)
         worst, farthest, step = -1, 0.0, 0.0
         for row in range(len(value)):
             excess = value[row] - min(max(value[row], table.low[row]), table.high[row])
@@ -89,13 +89,13 @@ def find_admissible(table: Table, memory: Memory) -> bool:
                 continue
             norm = 0.0
             for j in range(len(v)):
-                norm += (table.Gv[j, row] * (table.v_high[j] - table.v_low[j])) ** 2
+                norm += _pull(table, row, j) * _pull(table, row, j)
             if not np.isfinite(excess / norm):
                 return False  # no command moves this row
-            if excess**2 / norm > farthest:
-                worst, farthest, step = row, excess**2 / norm, _OVERSHOOT * excess / norm
+            if excess * excess / norm > farthest:
+                worst, farthest, step = row, excess * excess / norm, _OVERSHOOT * excess / norm
         if worst < 0:
             return True
         for j in range(len(v)):
-            v[j] -= step * table.Gv[j, worst] * (table.v_high[j] - table.v_low[j]) ** 2
+            v[j] -= step * _pull(table, worst, j) * (table.v_high[j] - table.v_low[j])
     return False

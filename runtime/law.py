@@ -9,6 +9,7 @@ from firmware_bridge.compiled import Struct
 from firmware_bridge.group import Group
 from runtime.arrays import Array, frozen
 from runtime.design import Design
+from runtime.tall_matrix import blocked, padded
 
 # A sample this many times its envelope is a fault of the sensor, not a state of the plant.
 ABSURD_SAMPLE = 100.0
@@ -31,10 +32,9 @@ class Status(IntFlag):
 
 
 class Table(Group):
-    """The admissible set, stored by columns so that the governor's loops run along the rows."""
+    """The admissible set, padded with rows that always hold."""
 
-    Gx: Array  # (n, rows)
-    Gv: Array  # (p, rows)
+    G: Array  # (rows, n + p), `blocked`
     low: Array  # (rows,)
     high: Array  # (rows,)
     v_low: Array  # (p,)
@@ -55,6 +55,8 @@ class Guards(Group):
 class Law(Group):
     Ad: Array  # (n, n)
     Bd: Array  # (n, m)
+    Am: Array  # (n, n): Ad + Bd Kx
+    Bv: Array  # (n, p): Bd Kv
     Kx: Array  # (m, n)
     Kv: Array  # (m, p)
     estimator: Array  # (m, n)
@@ -97,6 +99,8 @@ class Memory(Group):
     spare_x: Array  # (n,)
     spare_u: Array  # (m,)
     goal: Array  # (p,)
+    change: Array  # (p,)
+    point: Array  # (n + p,)
     value: Array  # (rows,)
     slope: Array  # (rows,)
 
@@ -118,10 +122,14 @@ class Sample(Group):
     target: Array  # (p,) where to steer v instead of r; NaN for nowhere else
 
 
+def _product(M: Array, N: Array) -> Array:
+    """M N with the same bits on every computer, which BLAS does not give; replay needs that."""
+    return np.asarray(sum(map(np.outer, M.T, N)))
+
+
 def law_of(design: Design) -> Law:
     spec, tables, proof = design.spec, design.tables, design.certificate
     n, admissible = len(spec.states), tables.admissible
-    columns = admissible.G.T
     tube = np.array([proof.tube[name].total for name in spec.states])
     rounding = tables.envelope[:n] * np.finfo(np.float32).eps
     guards = Guards(
@@ -133,17 +141,22 @@ def law_of(design: Design) -> Law:
         estimate=frozen(proof.estimate_bound),
     )
     settled = _FILTER_SETTLED / max(1 - tables.pole.max(), 1e-9)
-    sides = admissible.low, admissible.high, spec.commands.low, spec.commands.high
+    sides = padded(admissible.low, -np.inf), padded(admissible.high, np.inf)
+    table = Table(
+        blocked(admissible.G), *sides, frozen(spec.commands.low), frozen(spec.commands.high)
+    )
     return Law(
         Ad=frozen(tables.Ad),
         Bd=frozen(tables.Bd),
+        Am=frozen(tables.Ad + _product(tables.Bd, spec.Kx)),
+        Bv=frozen(_product(tables.Bd, spec.Kv)),
         Kx=frozen(spec.Kx),
         Kv=frozen(spec.Kv),
         estimator=frozen(tables.estimator),
         pole=frozen(tables.pole),
         rest=frozen(tables.rest),
         Kv_inverse=frozen(tables.Kv_inverse),
-        table=Table(frozen(columns[:n]), frozen(columns[n:]), *map(frozen, sides)),
+        table=table,
         guards=guards,
         delay=int(spec.delay),
         governor_ticks=spec.governor_ticks,
@@ -153,7 +166,7 @@ def law_of(design: Design) -> Law:
 
 
 def new_memory(law: Law) -> Memory:
-    (n, m), (p, rows) = law.Bd.shape, law.table.Gv.shape
+    (n, m), p, rows = law.Bd.shape, len(law.rest), len(law.table.low)
     return Memory(
         progress=Progress.new(tick=-1),
         y=np.zeros(n),
@@ -171,8 +184,10 @@ def new_memory(law: Law) -> Memory:
         spare_x=np.zeros(n),
         spare_u=np.zeros(m),
         goal=np.zeros(p),
-        value=np.zeros(rows),
-        slope=np.zeros(rows),
+        change=np.zeros(p),
+        point=np.zeros(n + p),
+        value=padded(np.zeros(rows)),
+        slope=padded(np.zeros(rows)),
     )
 
 

@@ -114,10 +114,7 @@ def _monitor(law: Law, memory: Memory) -> None:
 @inlined
 def _advance(law: Law, memory: Memory, xn: Array, v: Array, idle: bool) -> None:
     """One tick of the nominal system, which like the plant has no input at first."""
-    combine(law.Kx, xn, law.Kv, v, memory.spare_u)
-    if idle:
-        fill(memory.spare_u, 0.0)
-    combine(law.Ad, xn, law.Bd, memory.spare_u, memory.spare_x)
+    combine(law.Ad if idle else law.Am, xn, law.Bv, v[:0] if idle else v, memory.spare_x)
     copy(memory.spare_x, xn)
 
 
@@ -140,9 +137,15 @@ def _follow_board(law: Law, memory: Memory, sample: Sample) -> None:
 @inlined
 def _look_ahead(law: Law, memory: Memory, sample: Sample) -> None:
     """xn(k+d), if the commands on their way arrive."""
+    now, end = sample.moment.tick, sample.moment.tick + law.delay
+    answered = memory.progress.engaged and memory.stamps[(end - 1) % len(memory.stamps)] == end - 1
+    if answered and sample.moment.source == now - 1 and not law.governs_measured:
+        # All has gone as the last tick foresaw, so its look ahead needs only one more step.
+        _advance(law, memory, memory.ahead, memory.v, False)
+        return
     copy(memory.xn, memory.ahead)
     v = memory.in_force
-    for k in range(sample.moment.tick, sample.moment.tick + law.delay):
+    for k in range(now, end):
         slot = k % len(memory.stamps)
         if memory.stamps[slot] == k:
             v = memory.sent[slot]

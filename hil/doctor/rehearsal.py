@@ -26,7 +26,7 @@ class Rehearsal:
     cache: str | None  # where the compiled loop is kept
 
 
-def _busy_scenario(spec: Spec) -> Scenario:
+def swinging_scenario(spec: Spec) -> Scenario:
     """The reference swings over its whole range, so that the governor has work to do."""
     duration, ends = _TICKS * spec.T, [spec.commands.high, spec.commands.low]
     swings = Schedule(np.arange(_SWINGS) * duration / _SWINGS, np.array(ends * (_SWINGS // 2)))
@@ -35,7 +35,7 @@ def _busy_scenario(spec: Spec) -> Scenario:
 
 
 def rehearse(design: Design, core: int) -> Rehearsal:
-    spec = replace(design.spec, scenario=_busy_scenario(design.spec))
+    spec = replace(design.spec, scenario=swinging_scenario(design.spec))
     with emulator_process(spec, flight_baud(design), Setup(lockstep=True)) as emulator:
         flight = Flight(design, spec.scenario.reference)
         rows = join_rows(spec, list(flight.rows(emulator.device(), core=core)))

@@ -25,7 +25,7 @@ def command(source: str, output: Path | None, method: str, as_json: bool) -> int
     from offline_design.methods import design_by
 
     with working("Reading the spec") as show:
-        design = design_by(method, spec_from(source), show)
+        design = design_by(method, spec_from(source), show, find_largest_delay=True)
     output = output or Path(f"{file_stem(design.spec)}.l1rg")
     if output.resolve() == locate(source).resolve() and not is_design_file(source):
         raise InputError(f"{output} is the spec itself. Give -o another name.")
