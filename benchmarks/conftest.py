@@ -17,14 +17,13 @@ from scoreboard import Score, markdown
 
 import l1rg
 from hil.tick_timing import busy_scenario, record_tape
-from offline_design.designer import sampled_design
 
 _SCORES = pytest.StashKey[list[Score]]()
 
 
 @cache
 def _design(name):
-    return sampled_design(l1rg.load_spec(name), find_largest_delay=False)
+    return l1rg.design(l1rg.load_spec(name))
 
 
 @pytest.fixture(params=["f16", "quadrotor"])

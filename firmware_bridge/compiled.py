@@ -99,7 +99,7 @@ class Struct:
     @classmethod
     def array(cls, count: int) -> NDArray[Any]:
         """`count` zeroed structs."""
-        return np.zeros(count, _layout(cls))
+        return np.zeros(count, _layout(cast(type, cls)))
 
     @classmethod
     def new(cls, **fields: float) -> Self:

@@ -146,7 +146,9 @@ def _what_would_do(spec: Spec, progress: Progress) -> str:
     return ""
 
 
-def sampled_design(spec: Spec, progress: Progress = str, find_largest_delay: bool = True) -> Design:
+def sampled_design(
+    spec: Spec, progress: Progress = str, find_largest_delay: bool = False
+) -> Design:
     """Raises DesignError, naming the cause, where no design exists."""
     try:
         design = _design(spec, progress)

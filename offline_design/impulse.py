@@ -68,13 +68,15 @@ class Octave(NamedTuple):
         return np.sqrt(self.length * squares).reshape(*rows.shape[:2], len(self.roots))
 
 
-def octaves(F: Array, rows: Array, roots: Array, stretches: int) -> Iterator[Octave]:
+def octaves(
+    F: Array, rows: Array, roots: Array, stretches: int, max_steps: float = _MAX_STEPS
+) -> Iterator[Octave]:
     """Cover k = 0, 1, ... of the response rows F^k roots, until it has vanished.
 
     More `stretches` to an octave make the bound tighter.
     """
     shift, power, length = F, np.eye(len(F)), 1
-    for octave in range(int(np.log2(_MAX_STEPS / stretches))):
+    for octave in range(int(np.log2(max_steps / stretches))):
         starts = np.empty((stretches * (1 if octave else 2), *rows.shape))
         for index in range(len(starts)):
             starts[index] = rows
@@ -90,7 +92,9 @@ def octaves(F: Array, rows: Array, roots: Array, stretches: int) -> Iterator[Oct
     )
 
 
-def absolute_sums(F: Array, rows: Array, roots: Array, stretches: int) -> Array:
+def absolute_sums(
+    F: Array, rows: Array, roots: Array, stretches: int, max_steps: float = _MAX_STEPS
+) -> Array:
     """(rows, channels): bounds on the sum over all k >= 0 of |row F^k root|."""
-    sums = [octave.sums().sum(axis=0) for octave in octaves(F, rows, roots, stretches)]
+    sums = [octave.sums().sum(axis=0) for octave in octaves(F, rows, roots, stretches, max_steps)]
     return np.asarray(np.sum(sums, axis=0))

@@ -54,7 +54,8 @@ def brute_force(design, points, ticks, fractions):
     x, v = np.split(points, [len(spec.A)], axis=1)
     weights = np.array([limit.weights for limit in spec.limits])
     tubes = np.array([limit.tube.total for limit in design.certificate.limits])
-    low, high = [*np.array([(limit.low, limit.high) for limit in spec.limits]).T, tubes, -tubes]
+    low, high = np.array([(limit.low, limit.high) for limit in spec.limits]).T
+    low, high = low + tubes, high - tubes
     holds = [hold(spec, spec.T * fraction) for fraction in fractions]
 
     def share(x, u):

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from spec_cases import cart, changed, tables
 
-from offline_design.designer import sampled_design
+import l1rg
 
 NOISE = {"gamma": 0.01, "q": 0.05, "alpha": 0.01}
 
 
 def design_of(document, changes):
-    return sampled_design(changed(document, changes), find_largest_delay=False)
+    return l1rg.design(changed(document, changes))
 
 
 def noisy_f16(bandwidth):

@@ -10,7 +10,6 @@ from spec_cases import changed, tables
 import l1rg
 from hil.verify.verifier import verify
 from l1rg.cli import run
-from offline_design.designer import sampled_design
 
 NOISE = {"gamma": 0.01, "q": 0.05, "alpha": 0.01}
 BOUND = 2.4  # on the elevator's f: 0.8 + 0.1 alpha^2 at alpha = 4
@@ -45,7 +44,7 @@ def test_fires_on_a_slow_f_too(f16):
 
 def test_fires_through_noise_but_not_because_of_it():
     changes = {"uncertainty.noise": NOISE, "adaptive.bandwidth": "auto"}
-    design = sampled_design(changed(tables("f16"), changes), find_largest_delay=False)
+    design = l1rg.design(changed(tables("f16"), changes))
     assert verify(design, runs=10).failures == []
     verdict = flown_with(design, (after_one_second(3 * BOUND), "0")).verdict
     assert verdict.alarms[0].time > 1

@@ -22,7 +22,7 @@ SEEDS = (1, 11, 14, 17, 19, 23, 25, 27, 30, 34, 36, 38, 42, 47, 48, 49, 51, 57, 
 
 
 def design_of(document, changes):
-    return sampled_design(changed(document, changes), find_largest_delay=False)
+    return sampled_design(changed(document, changes))
 
 
 def assert_tubes_reached(design, looseness):
@@ -68,7 +68,7 @@ def test_every_cause_is_bounded_tightly(changes):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_plants_hold_their_tubes_and_limits(seed):
-    design = sampled_design(random_spec(seed), find_largest_delay=False)
+    design = sampled_design(random_spec(seed))
     assert verify(design, runs=3, seed=seed).failures == []
 
 
@@ -98,7 +98,7 @@ def test_each_cause_is_the_tube_that_it_alone_would_give():
 def test_largest_delay_has_a_design_and_the_next_has_none():
     """The cart's loop is fast for its tick here, so that the search stays short."""
     spec = changed(cart(), {"adaptive.T": 0.05, "governor.Td": 0.05, "uncertainty.bound": 0.5})
-    design = l1rg.design(spec)
+    design = sampled_design(spec, find_largest_delay=True)
     delay = design.certificate.largest_delay
     longest = l1rg.design(replace(spec, delay=delay, bandwidth=design.bandwidth))
     assert verify(longest, runs=1).failures == []
@@ -109,7 +109,7 @@ def test_largest_delay_has_a_design_and_the_next_has_none():
 
 
 def test_largest_delay_stops_at_what_a_spec_may_ask_for():
-    design = l1rg.design(changed(cart(), {"adaptive.bandwidth": 20}))
+    design = sampled_design(changed(cart(), {"adaptive.bandwidth": 20}), find_largest_delay=True)
     assert design.certificate.largest_delay == MAX_DELAY
 
 

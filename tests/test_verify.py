@@ -9,12 +9,12 @@ import pytest
 from scipy.integrate import solve_ivp
 from spec_cases import changed, tables
 
+import l1rg
 from hil.verify.arena import Arena
 from hil.verify.campaign import Campaign
 from hil.verify.rig import cells_between, fly, new_script, rewind
 from hil.verify.verifier import verify, verify_case
 from l1rg.cli import run
-from offline_design.designer import sampled_design
 from runtime.arrays import frozen
 
 
@@ -80,7 +80,7 @@ def test_a_tick_that_is_not_the_one_proved_fails(f16):
 
 def test_a_limit_broken_only_between_ticks_is_found():
     """The motor's current leaps as the voltage changes, and has fallen again by the next tick."""
-    design = sampled_design(changed(tables("ctms_dc_motor"), {}), find_largest_delay=False)
+    design = l1rg.design(changed(tables("ctms_dc_motor"), {}))
     arena = Arena(design)
     peaks = []
     for edges in ([0, 1e-3], [0, 1e-5, 1e-3]):

@@ -17,14 +17,17 @@ from runtime.spec import Spec
 
 _STRETCHES = 256
 _FIRST_STRETCH = 0.01  # of the fastest mode's time constant
+_MAX_STEPS, _STEP_ROUNDING = 1e14, 4e-15
 
 
 def row_norms(A: Array, B: Array, C: Array, D: Array | None = None) -> Array:
     """The L1 norm of each row of C (sI - A)^-1 B + D, for a Hurwitz A."""
     length = _FIRST_STRETCH / spectral_radius(A)
     roots = np.sqrt(length) * gramian_roots(A, B, length)
-    sums = absolute_sums(expm(A * length), C, roots, _STRETCHES)
-    return np.asarray((sums if D is None else sums + np.abs(D)).sum(axis=1) * (1 + ARITHMETIC))
+    sums = absolute_sums(expm(A * length), C, roots, _STRETCHES, _MAX_STEPS)
+    # Rounding adds up over the steps of the slowest mode's time constant.
+    margin = ARITHMETIC + _STEP_ROUNDING / (length * -np.linalg.eigvals(A).real.max())
+    return np.asarray((sums if D is None else sums + np.abs(D)).sum(axis=1) * (1 + margin))
 
 
 def scaled(rows: Array, scaling: float) -> Array:
