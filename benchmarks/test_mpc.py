@@ -10,9 +10,9 @@ from l1rg.histogram_text import duration
 
 # From tune_mpc.py.
 _TUNINGS = {
-    ("f16", "TinyMPC"): Tuning(0.05, 5, 1, 30),
-    ("f16", "OSQP"): Tuning(0.05, 5, 100, 30),
-    ("quadrotor", "TinyMPC"): Tuning(0.05, 5, 1, 10),
+    ("f16", "TinyMPC"): Tuning(0.05, 5, 0.1, 10),
+    ("f16", "OSQP"): Tuning(0.02, 10, 10, 10),
+    ("quadrotor", "TinyMPC"): Tuning(0.05, 5, 10, 10),
     ("quadrotor", "OSQP"): Tuning(0.05, 10, 10, 10),
 }
 _SOLVERS = {"TinyMPC": TinyMpc, "OSQP": OsqpMpc}

@@ -1,7 +1,8 @@
 """Linear programs over a polytope with very many rows, of which few matter to any one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -21,13 +22,39 @@ _OPTIONS = {
 }
 
 
+def _new_solver(box: Box) -> Any:
+    solver = highspy.Highs()
+    for option, value in _OPTIONS.items():
+        solver.setOptionValue(option, value)
+    solver.addVars(len(box.low), box.low, box.high)
+    return solver
+
+
+def _add_rows(solver: Any, rows: Array, low: float, high: Array) -> None:
+    count, size = rows.shape
+    starts = np.arange(count, dtype=np.int32) * size
+    columns = np.tile(np.arange(size, dtype=np.int32), count)
+    solver.addRows(count, np.full(count, low), high, rows.size, starts, columns, rows.ravel())
+
+
+def deepest_point(rows: Array, bounds: Array) -> tuple[Array, Array]:
+    """The z that makes the largest of rows z - bounds least, and each row's share of the blame."""
+    unbounded = np.full(rows.shape[1] + 1, np.inf)
+    solver = _new_solver(Box(-unbounded, unbounded))
+    solver.changeColCost(rows.shape[1], 1.0)
+    _add_rows(solver, np.column_stack([rows, -np.ones(len(rows))]), -np.inf, bounds)
+    solver.run()
+    solution = solver.getSolution()
+    return np.array(solution.col_value[:-1]), -np.array(solution.row_dual)
+
+
 @dataclass(eq=False)
 class Track:
     """A sequence of rows, row . z <= 1, of which the first `count` are in the polytope."""
 
     rows: Array
     count: int = 0
-    more: Callable[[int], Array] | None = field(default=None)  # at least so many rows of it
+    more: Callable[[int], Array] | None = None  # at least so many rows of it
 
 
 class Polytope:
@@ -40,10 +67,7 @@ class Polytope:
         self.tracks, self.box, self.symmetric = tracks, box, symmetric
         self._held: list[tuple[Track, int]] = []
         self._columns = np.arange(len(box.low), dtype=np.int32)
-        self._solver = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._solver.setOptionValue(option, value)
-        self._solver.addVars(len(box.low), box.low, box.high)
+        self._solver = _new_solver(box)
 
     def maximum(self, direction: Array, level: float | None = None) -> float:
         """An upper bound on direction . z, tight unless it is clear on which side of `level`."""
@@ -80,12 +104,8 @@ class Polytope:
         return broken, worst
 
     def _hold(self, rows: list[tuple[Track, int]]) -> None:
-        count, size = len(rows), len(self._columns)
-        low = np.full(count, -1.0 if self.symmetric else -np.inf)
-        starts = np.arange(count, dtype=np.int32) * size
-        values = np.concatenate([track.rows[step] for track, step in rows])
-        columns = np.tile(self._columns, count)
-        self._solver.addRows(count, low, np.ones(count), len(values), starts, columns, values)
+        values = np.array([track.rows[step] for track, step in rows])
+        _add_rows(self._solver, values, -1.0 if self.symmetric else -np.inf, np.ones(len(rows)))
         self._held += rows
 
     def _release(self, which: list[bool]) -> None:

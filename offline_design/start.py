@@ -7,6 +7,7 @@ import numpy as np
 from offline_design.discretise import chord_errors, flows, tick_grid
 from offline_design.envelope import wire_rounding
 from offline_design.tighten import NoRoomError
+from offline_design.polytope import deepest_point
 from runtime.arrays import Array
 from runtime.design import Tables
 from runtime.spec import Limit, Spec
@@ -52,18 +53,15 @@ def _check_idle(spec: Spec, tables: Tables, limits: list[Limit], box: tuple[Arra
 
 def _blocking_row(Gv: Array, low: Array, high: Array) -> int | None:
     """None if some v has low <= Gv v <= high; or else the row that is most in the way."""
-    from scipy.optimize import linprog  # slow to import, and seldom needed
-
     bounds = np.concatenate([high, -low])
     (used,) = np.nonzero(np.isfinite(bounds))
     rows = np.vstack([Gv, -Gv])[used] / np.abs(Gv).max(axis=0)
-    excess = np.eye(Gv.shape[1] + 1)[-1]
-    result = linprog(excess, np.c_[rows, -np.ones(len(rows))], bounds[used], bounds=(None, None))
-    if np.all(rows @ result.x[:-1] <= bounds[used] + 1e-9):
+    v, blame = deepest_point(rows, bounds[used])
+    if np.all(rows @ v <= bounds[used] + 1e-9):
         return None
     # The last rows are the command ranges, which are no limits to blame.
     of_limits = used % len(Gv) < len(Gv) - Gv.shape[1]
-    return int(used[np.where(of_limits, result.ineqlin.marginals, np.inf).argmin()]) % len(Gv)
+    return int(used[np.where(of_limits, blame, -np.inf).argmax()]) % len(Gv)
 
 
 def check_start(spec: Spec, tables: Tables, limits: list[Limit]) -> None:
