@@ -6,8 +6,8 @@ import numpy as np
 
 from offline_design.discretise import chord_errors, flows, tick_grid
 from offline_design.envelope import wire_rounding
-from offline_design.tighten import NoRoomError
 from offline_design.polytope import deepest_point
+from offline_design.tighten import NoRoomError
 from runtime.arrays import Array
 from runtime.design import Tables
 from runtime.spec import Limit, Spec
