@@ -166,7 +166,7 @@ def test_a_blow_up_is_drawn_and_does_not_flatten_the_limits(run, tmp_path):
     blown = replace(run, x=x, u=-x, f=x, verdict=replace(run.verdict, limits=lost))
     page = Page(write_report(blown, tmp_path))
     assert "A limit broke" in page.text
-    assert "The true f passed its declared bound on u" in page.text
+    assert "the true f passed its declared bound" in page.text
     with np.errstate(all="ignore"):
         view = view_of(histories(signals_of_run(blown))[1].panels[1], (0, 4))
     assert view.cut

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.report.comparison import comparison_pictures
-from hil.report.histories import false_bounds, histories
+from hil.report.histories import histories
 from hil.report.link import link_picture
 from hil.report.page import write_page
 from hil.report.picture import Picture
@@ -30,7 +30,7 @@ def write_signals(signals: Signals, folder: Path, notes: Sequence[str] = ()) -> 
     if len(signals.x) == 0:
         in_time = [Picture(each.stem, each.title, "", []) for each in in_time]
     pictures = [*in_time, admissible_set(signals), link_picture(signals)]
-    name, notes = signals.design.spec.name, [*notes, *false_bounds(signals)]
+    name = signals.design.spec.name
     return write_page(folder / "report.html", name, pictures, run=signals, notes=notes)
 
 

@@ -116,16 +116,6 @@ def _within(name: str, curve: Curve, label: str, bound: float) -> Panel:
     return Panel(name, [curve], note, beyond, bounds, _reach(bound))
 
 
-def false_bounds(signals: Signals) -> list[str]:
-    """A sentence if the true f passed its bound, which the monitor's estimate may not show."""
-    spec = signals.design.spec
-    if signals.f is None:
-        return []
-    beyond = (np.abs(signals.f) > spec.uncertainty.bound * _ROUNDING).any(axis=0)
-    names = ", ".join(spec.inputs[j] for j in np.flatnonzero(beyond))
-    return [f"The true f passed its declared bound on {names}."] if names else []
-
-
 def _uncertainty(signals: Signals) -> Picture:
     design, curve, panels = signals.design, signals.time.curve, []
     adapts = design.controller == "l1rg"
