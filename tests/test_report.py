@@ -163,7 +163,8 @@ def test_a_blow_up_is_drawn_and_does_not_flatten_the_limits(run, tmp_path):
     x = np.where(run.t[:, None] < 1, run.x, 10.0 ** np.minimum(200 * run.t[:, None] - 200, 308))
     x[300:], x[350:] = np.inf, np.nan
     lost = tuple(LimitResult(a.name, a.low, a.high, np.nan, np.nan) for a in run.verdict.limits)
-    blown = replace(run, x=x, u=-x, f=x, verdict=replace(run.verdict, limits=lost))
+    verdict = replace(run.verdict, limits=lost, uncovered=("the true f passed its declared bound",))
+    blown = replace(run, x=x, u=-x, f=x, verdict=verdict)
     page = Page(write_report(blown, tmp_path))
     assert "A limit broke" in page.text
     assert "the true f passed its declared bound" in page.text
