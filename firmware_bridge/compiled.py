@@ -1,12 +1,7 @@
-"""How l1rg uses numba: no GIL, no heap, no fastmath, and a cache that sees every edit."""
+"""How l1rg uses numba: no GIL, no heap, no fastmath."""
 
-import hashlib
-import os
-import re
-import sys
 from collections.abc import Callable
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, ParamSpec, Self, TypeVar, cast, get_type_hints
 
 import numba
@@ -18,6 +13,7 @@ from numba.core.typed_passes import NativeLowering
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from firmware_bridge.compile_cache import cache_for
 from firmware_bridge.group import Group
 
 P = ParamSpec("P")
@@ -27,8 +23,6 @@ Bytes = NDArray[np.uint8]
 # Without numba's runtime (_nrt) a function that would allocate does not compile.
 # There is no fastmath: it would remove the NaN guards and make replay depend on the processor.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_ROOT = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from (firmware_bridge|runtime|offline_design|hil)\.(\w+) import", re.M)
 
 
 class _CompactLower(Lower):  # type: ignore[misc]
@@ -60,13 +54,9 @@ class _Compact(CompilerBase):  # type: ignore[misc]
 
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
     """A compiled function that Python may call. It is cached on disk where that is possible."""
-    folder = _cache_folder(Path(function.__code__.co_filename))
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        jit = numba.njit(nogil=True, cache=folder is not None, pipeline_class=_Compact, **_OPTIONS)
-        return cast(Callable[P, R], jit(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    dispatcher = numba.njit(nogil=True, pipeline_class=_Compact, **_OPTIONS)(function)
+    dispatcher._cache = cache_for(function)
+    return cast(Callable[P, R], dispatcher)
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
@@ -108,27 +98,3 @@ class Struct:
         for name, value in fields.items():
             struct[name] = value
         return cast(Self, struct)
-
-
-@cache
-def _sources(path: Path) -> frozenset[Path]:
-    """`path` and every file of the project that it imports, however indirectly."""
-    imports = _IMPORT.findall(path.read_bytes())
-    paths = (_ROOT / package.decode() / f"{module.decode()}.py" for package, module in imports)
-    return frozenset({path}).union(*map(_sources, paths))
-
-
-@cache
-def _cache_folder(path: Path) -> Path | None:
-    """numba misses an edit to a callee in another file, so the folder is named for them all."""
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
-    for source in sorted(_sources(path)):
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    base = os.environ.get("L1RG_CACHE") or os.environ.get("NUMBA_CACHE_DIR") or Path(home, "l1rg")
-    folder = Path(base, digest.hexdigest()[:16])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None

@@ -1,4 +1,4 @@
-"""The errors a user can meet. Each says what is wrong, where, and what to try."""
+"""The errors a user can meet. A message names the key or file at fault, and a remedy."""
 
 
 class Error(Exception):

@@ -1,22 +1,37 @@
 """A bench run with the command line's cockpit around it, for `hil` and `demo`."""
 
 from pathlib import Path
+from typing import Any
 
+from firmware_bridge.errors import LinkError
 from hil.bench_run import fly_bench
 from hil.emulator import Setup
 from hil.run import Run
-from l1rg.cockpit import Cockpit, schedule_from
+from l1rg.cockpit import Cockpit
+from l1rg.sources import schedule_from
 from l1rg.terminal import say
 from runtime.design import Design
+from runtime.live_reference import is_live
+from runtime.modes import PATIENCE
 from runtime.recorder import Recorder
+
+
+def _lost_link(run: Run) -> LinkError | None:
+    """The plant flew on, but a link that never came back has failed."""
+    last = int(run.entries["source"].max(initial=-1))
+    if len(run.t) - max(last, run.design.spec.delay) <= PATIENCE:
+        return None
+    return LinkError(
+        f"the link failed: no command was confirmed after {(last + 1) * run.design.spec.T:.6g} s."
+    )
 
 
 def fly_on_bench(
     design: Design, setup: Setup, reference: str | None = None, record: Path | None = None
-) -> tuple[Run, dict[str, object]]:
+) -> tuple[Run, dict[str, Any]]:
     """The run, and what to say after its verdict."""
-    schedule = schedule_from(reference, design, design.spec.scenario.reference)
+    schedule = None if is_live(reference) else schedule_from(reference, design.spec)
     cockpit = Cockpit(reference, lambda: None if record is None else Recorder(record, design))
-    say("Starting the emulator. The first time, both sides take about half a minute to compile.")
+    say("Starting the emulator (only its first start has to compile).")
     run = fly_bench(design, setup, schedule, cockpit.fly)
-    return run, {"record": cockpit.record, "error": cockpit.failure}
+    return run, {"record": cockpit.record, "error": cockpit.failure or _lost_link(run)}

@@ -87,6 +87,7 @@ def print_certificate(design: Design) -> None:
     if proof.holdable is not None:
         ranges = zip(spec.outputs, proof.holdable.low, proof.holdable.high, strict=True)
         facts["can hold"] = ", ".join(f"{name} [{a:.4g}, {b:.4g}]" for name, a, b in ranges)
+        facts["can hold"] += " (each with the others at zero)" * (len(spec.outputs) > 1)
     if proof.largest_delay is not None:
         facts["largest delay"] = f"{proof.largest_delay} ticks"
     for title, fact in facts.items():

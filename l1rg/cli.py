@@ -1,9 +1,7 @@
 """The command line. Each module of `l1rg.commands` is a command, loaded only when it is used."""
 
-import os
 import pkgutil
-import signal
-import sys
+from contextlib import suppress
 from importlib import import_module
 
 import click
@@ -12,7 +10,7 @@ from firmware_bridge.errors import Error
 from l1rg import commands
 from l1rg.terminal import complain, print_json
 
-_INTERRUPTED = 130
+_BAD_INPUT, _INTERRUPTED = 2, 130
 
 
 class _Commands(click.Group):
@@ -23,6 +21,7 @@ class _Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         command: click.Command = import_module(f"{commands.__name__}.{cmd_name}").command
+        command.short_help = (command.help or "").partition("\n")[0]
         return command
 
 
@@ -33,7 +32,7 @@ def cli() -> None:
 
     SPEC is a spec file, a design file, or the name of a bundled example.
 
-    Exit status: 0 success; 1 a limit broke, no design exists, or the link failed; 2 bad input.
+    It exits with 2 for bad input, and with 1 for a broken limit, a failed link or no design.
     """
 
 
@@ -47,16 +46,15 @@ def run(arguments: list[str]) -> int:
     except Error as error:
         message, status = str(error), error.exit_status
         complain(message)
+    except OSError as error:
+        message, status = f"{error.filename or 'output'}: {error.strerror or error}.", _BAD_INPUT
+        complain(message)
     except (click.Abort, KeyboardInterrupt):
         message, status = "interrupted", _INTERRUPTED
         complain(message)
     if "--json" in arguments:
-        print_json({"error": message} | ({"certified": False} if "design" in arguments[:1] else {}))
+        with suppress(OSError):
+            print_json(
+                {"error": message} | ({"certified": False} if "design" in arguments[:1] else {})
+            )
     return status
-
-
-def main() -> None:
-    # The matrices are small: more threads only fight the flight loop for its core.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(run(sys.argv[1:]))

@@ -2,40 +2,38 @@
 
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from l1rg.terminal import say, working
-from runtime.design import Design
 from runtime.flight import Flight
 from runtime.live_reference import LiveReference, is_live
 from runtime.log import Rows
 from runtime.modes import Cause, Mode
 from runtime.recorder import Recorder
-from runtime.reference_csv import read_reference
-from runtime.spec import Schedule
 
 _STALE_REFERENCE = 1.0  # seconds
 _MARGINS_SHOWN = 3
 
 
-def schedule_from(source: str | None, design: Design, default: Schedule | None) -> Schedule | None:
-    """None where the reference is live."""
-    if source is None:
-        return default
-    return None if is_live(source) else read_reference(source, design.spec.outputs)
-
-
 @contextmanager
-def stopped_by_signals(stop: Callable[[], object]) -> Iterator[None]:
-    """Ctrl-C and SIGTERM call `stop`, so that a run ends with its verdict and a whole record."""
-    signals = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda *_: stop()) for number in signals]
+def _handled(handlers: dict[signal.Signals, Any]) -> Iterator[None]:
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
         yield
     finally:
-        for number, handler in zip(signals, before, strict=True):
+        for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def stopped_by_signals(stop: Callable[[], object]) -> AbstractContextManager[None]:
+    """Ctrl-C and SIGTERM call `stop`, so that a run ends with its verdict and a whole record.
+
+    SIGHUP is ignored: losing a terminal must not take the controller from a machine in flight.
+    """
+    handlers = dict.fromkeys((signal.SIGINT, signal.SIGTERM), lambda *_: stop())
+    return _handled({**handlers, signal.SIGHUP: signal.SIG_IGN})
 
 
 def _status_line(flight: Flight, live: LiveReference | None) -> str:

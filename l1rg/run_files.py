@@ -1,13 +1,16 @@
-"""The files that a finished run leaves: its CSV and its report."""
+"""What a finished run leaves: its CSV, its report and its verdict."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from firmware_bridge.errors import InputError
 from hil.run import Run, write_csv
+from hil.truth import scenario_ticks
 from l1rg.sources import file_stem
 from l1rg.terminal import say, working
+from l1rg.verdict_text import conclude
 from runtime.spec import Spec
 
 REPORTS = Path("l1rg-out")
@@ -26,7 +29,7 @@ def draw_into(folder: Path, write: Callable[[Path], Path]) -> Path:
 def _draw_anywhere(spec: Spec, folder: Path | None, write: Callable[[Path], Path]) -> Path | None:
     """A folder that the user did not ask for is not worth failing over."""
     try:
-        return draw_into(folder or REPORTS / file_stem(spec), write)
+        return draw_into(folder or REPORTS / file_stem(spec.name), write)
     except InputError as error:
         if folder is not None:
             raise
@@ -47,15 +50,25 @@ def draw_comparison(runs: dict[str, Run], folder: Path | None) -> Path | None:
     return _draw_anywhere(spec, folder, partial(write_comparison, runs))
 
 
-def check_destination(path: Path | None) -> None:
-    """Before a run, so that its results are not lost for want of a folder."""
-    if path is not None and not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
-
-
-def write_files(
-    run: Run, csv: Path | None, report: Path | None, no_report: bool
-) -> dict[str, Path | None]:
-    if csv is not None:
-        write_csv(run, csv)
-    return {"csv": csv, "report": None if no_report or not len(run.t) else draw(run, report)}
+def finish(
+    run: Run,
+    as_json: bool,
+    csv: Path | None,
+    report: Path | None,
+    no_report: bool,
+    **notes: Any,
+) -> int:
+    """Write the files and print the verdict, which a file that fails must not take with it."""
+    failure_status = 0
+    try:
+        if csv is not None:
+            write_csv(run, csv)
+            notes["csv"] = csv
+        if len(run.t) and not no_report:
+            notes["report"] = draw(run, report)
+    except InputError as error:
+        notes["error"], failure_status = error, error.exit_status
+    except KeyboardInterrupt:
+        say("Interrupted before all files were written.")
+    stopped = len(run.t) < scenario_ticks(run.design.spec)
+    return max(conclude(run.verdict, as_json, stopped=stopped, **notes), failure_status)

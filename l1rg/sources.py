@@ -1,13 +1,19 @@
 """From a command's SPEC argument to a spec or a design."""
 
+import os
 import re
+import sys
+from pathlib import Path
 
+from firmware_bridge.errors import InputError
 from l1rg.api import load_spec
 from l1rg.bundled import locate
-from l1rg.terminal import working
+from l1rg.terminal import say, working
 from runtime import design_file
+from runtime.atomic_file import check_replaceable
 from runtime.design import Design, load_design
-from runtime.spec import Spec, check_scenario_ticks
+from runtime.reference_csv import read_reference
+from runtime.spec import Schedule, Spec, check_scenario_ticks
 
 
 def is_design_file(name: str) -> bool:
@@ -44,6 +50,31 @@ def design_from(source: str, controller: str = "l1rg", keep_delay: bool = False)
         return design_by("sampled", spec, show)
 
 
-def file_stem(spec: Spec) -> str:
-    """The spec's name, made safe for a file's."""
-    return re.sub(r"[^\w-]+", "_", spec.name).strip("_-")[:60] or "plant"
+def file_stem(name: str) -> str:
+    """A name that is safe for a file's, in this computer's encoding."""
+    stem = name.encode(sys.getfilesystemencoding(), "replace").decode(errors="replace")
+    return re.sub(r"[^\w-]+", "_", stem).strip("_-")[:60] or "plant"
+
+
+def check_destination(path: Path | None, *others: str | Path | None) -> None:
+    """Before any work, so that its results are not lost, and none of the command's other files."""
+    if path is None:
+        return
+    if not os.path.isdir(path.parent):  # noqa: PTH112
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    if any(os.path.realpath(path) == os.path.realpath(locate(name)) for name in others if name):
+        raise InputError(f"{path} is also another file of this command. Give it a name of its own.")
+    check_replaceable(path)
+
+
+def schedule_from(path: str | None, spec: Spec, endless: bool = False) -> Schedule:
+    """A CSV file's references, with a note on any that will not be flown; or the scenario's."""
+    if path is None:
+        return spec.scenario.reference
+    schedule, duration = read_reference(path, spec.outputs), spec.scenario.duration
+    if schedule.times[-1] > duration and not endless:
+        say(f"Note: {path} goes on past scenario.duration, {duration:g} s, where the run ends.")
+    outside = (schedule.values < spec.commands.low) | (schedule.values > spec.commands.high)
+    for j in sorted(set(outside.nonzero()[1])):
+        say(f"Note: {path} leaves commands.{spec.outputs[j]}, and is clipped to that range.")
+    return schedule

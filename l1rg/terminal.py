@@ -17,18 +17,19 @@ from rich.text import Text
 # Names come from the user's files, so nothing printed is read as markup.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
-_LOG_EVERY = 2.0  # seconds between lines of progress where there is no terminal to redraw
+# Where there is no terminal to redraw, lines of progress come this often, and ever more slowly.
+_LOG_FIRST, _LOG_LAST = 2.0, 60.0
 _ANY_WIDTH = 10_000
 
 
-def say(message: str) -> None:
+def say(message: str | Text) -> None:
     """A closed pipe or a lost terminal must not end a flight."""
     with suppress(OSError, SystemExit):
         _err.print(message)
 
 
 def complain(message: str) -> None:
-    _err.print(Text.assemble(("error: ", "bold red"), message))
+    say(Text.assemble(("error: ", "bold red"), message))
 
 
 @contextmanager
@@ -39,11 +40,11 @@ def working(first: str) -> Iterator[Callable[[str], None]]:
         with Live(spinner, console=_err, transient=True, refresh_per_second=8):
             yield lambda text: spinner.update(text=Text(text, no_wrap=True))
         return
-    logged_at = time.monotonic()
+    began = logged_at = time.monotonic()
 
     def log(text: str) -> None:
         nonlocal logged_at
-        if time.monotonic() - logged_at > _LOG_EVERY:
+        if time.monotonic() - logged_at > min(_LOG_FIRST + (logged_at - began) / 10, _LOG_LAST):
             logged_at = time.monotonic()
             say(text)
 

@@ -14,13 +14,13 @@ _ALARMS = {
 
 def verdict_json(verdict: Verdict) -> dict[str, Any]:
     return {
-        "limits_held": verdict.limits_held,
+        "limits_held": verdict.limits_held if verdict.ticks else None,
         "peak": verdict.peak,
         "margin": {limit.name: limit.margin for limit in verdict.limits},
         "ticks": verdict.ticks,
         "missed": verdict.missed,
         "clipped": verdict.clipped,
-        "covered": not verdict.uncovered,
+        "covered": verdict.ticks > 0 and not verdict.uncovered,
         "alarms": [asdict(alarm) for alarm in verdict.alarms],
     }
 
@@ -56,13 +56,22 @@ def print_verdict(verdict: Verdict) -> None:
         out.print(f"Also: {', '.join(f'{n} {what}' for what, n in verdict.counts.items())}.")
 
 
-def conclude(verdict: Verdict, as_json: bool, error: object = None, **files: Any) -> int:
+def conclude(
+    verdict: Verdict, as_json: bool, error: object = None, stopped: bool = False, **files: Any
+) -> int:
     """Print the verdict, the files written, and what ended the run early. Returns the status."""
     written = {key: str(path) for key, path in files.items() if path}
     if as_json:
-        print_json(verdict_json(verdict) | written | ({"error": str(error)} if error else {}))
+        print_json(
+            verdict_json(verdict)
+            | {"stopped": stopped}
+            | written
+            | ({"error": str(error)} if error else {})
+        )
     else:
         print_verdict(verdict)
+        if stopped:
+            out.print("The run was stopped before the scenario's end.")
         for key, path in written.items():
             out.print(f"{'CSV' if key == 'csv' else key.capitalize()}: {path}")
     if error:

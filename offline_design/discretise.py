@@ -14,7 +14,7 @@ _MAX_CELLS = 256
 
 
 class Model(NamedTuple):
-    """The nominal system: the baseline law sampled at T, with no uncertainty."""
+    """The model without its errors, under the baseline law alone: the nominal system."""
 
     Ad: Array  # (n, n)
     Bd: Array  # (n, m)

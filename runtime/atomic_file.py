@@ -9,6 +9,19 @@ from typing import BinaryIO
 
 from firmware_bridge.errors import InputError
 
+RECORD_MAGIC = b"l1rg record "
+
+
+def check_replaceable(path: str | os.PathLike[str]) -> None:
+    """A flight cannot be flown again, and a write-protected file was meant to stay."""
+    with suppress(OSError):
+        if Path(path).is_file():
+            if not Path(path).stat().st_mode & 0o222:
+                raise InputError(f"{os.fspath(path)} is write-protected. Name another file.")
+            with Path(path).open("rb") as file:
+                if file.read(len(RECORD_MAGIC)) == RECORD_MAGIC:
+                    raise InputError(f"{os.fspath(path)} is a record, which is never overwritten.")
+
 
 @contextmanager
 def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
@@ -21,7 +34,10 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             with Path(path).open("wb") as file:
                 yield file
             return
+        check_replaceable(path)
         with draft.open("xb") as file:
+            if target.exists():
+                draft.chmod(target.stat().st_mode & 0o777)
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -55,7 +55,7 @@ class Controller:
         """One tick: the input to apply `delay` ticks from now, for the state x and reference r.
 
         `applied` is the input that the plant had during the tick that has just ended. Without it,
-        the commands are taken to have been applied on time, and zero before the first.
+        each result is assumed to reach the plant when due, and the input to be zero until then.
         A NaN or absurd x or r is ridden through, and shows in `status`.
         """
         sample, advance = self._sample, self._on_time

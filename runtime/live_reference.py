@@ -22,8 +22,8 @@ _POLL = 0.1
 _UDP = re.compile(r"udp:(?://)?(?:\[?(?P<host>[^\[\]]+)\]?:)?(?P<port>\d{1,5})")
 
 
-def is_live(source: str) -> bool:
-    return source == "-" or source.startswith("udp:")
+def is_live(source: str | None) -> bool:
+    return source is not None and (source == "-" or source.startswith("udp:"))
 
 
 def parse_line(line: bytes, count: int) -> Array | None:

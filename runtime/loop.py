@@ -1,6 +1,6 @@
 """The flight loop: wait, read, decode, tick, encode, write. Compiled, without the GIL or a heap.
 
-The board owns the clock. The loop wakes on each frame, and on its own deadline when none comes.
+The board's frames set the pace. A deadline of the loop's own marks the ticks that bring none.
 """
 
 from enum import IntEnum

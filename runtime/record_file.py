@@ -16,13 +16,13 @@ import numpy as np
 
 from firmware_bridge.errors import InputError
 from runtime import design_file
+from runtime.atomic_file import RECORD_MAGIC
 from runtime.design import Design, design_from_bytes
 from runtime.log import Rows, join_rows, new_rows
 
 FORMAT = 1
-MAGIC = b"l1rg record "
 MAX_CHUNK_ROWS = 4096
-_HEADER = re.compile(re.escape(MAGIC) + rb"(\d{1,6}) (\d{1,12})\n")
+_HEADER = re.compile(re.escape(RECORD_MAGIC) + rb"(\d{1,6}) (\d{1,12})\n")
 # Rows in this chunk, its packed size, and the rows dropped so far; then a CRC of it all.
 _CHUNK, _CRC = struct.Struct("<IIQ"), struct.Struct("<I")
 
@@ -46,7 +46,7 @@ class Record:
 
 def pack_header(design: Design) -> bytes:
     carried = design.to_bytes()
-    return b"%s%d %d\n%s" % (MAGIC, FORMAT, len(carried), carried)
+    return b"%s%d %d\n%s" % (RECORD_MAGIC, FORMAT, len(carried), carried)
 
 
 def pack_rows(rows: Rows, dropped: int) -> bytes:

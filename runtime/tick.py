@@ -120,7 +120,7 @@ def _advance(law: Law, memory: Memory, xn: Array, v: Array, idle: bool) -> None:
 
 @inlined
 def _follow_board(law: Law, memory: Memory, sample: Sample) -> None:
-    """Bring the nominal system up to this tick, with the v that was really in force."""
+    """Bring the nominal system up to this tick, under each v that the board did apply."""
     progress, moment = memory.progress, sample.moment
     for k in range(progress.tick, moment.tick):
         slot = k % len(memory.stamps)

@@ -8,11 +8,12 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
 from bench_rig import shortened
-from spec_cases import PLANTS
+from spec_cases import PLANTS, TESTS
 
 from l1rg.cli import run as l1rg_main
 from runtime.record_file import load_record
@@ -64,7 +65,7 @@ def test_design_prints_the_certificate_and_writes_the_file(here, tmp_path):
 def test_new_prints_a_spec_that_designs_and_is_never_written_over(here, tmp_path):
     (tmp_path / "mine.toml").write_text(here("new", "tank").out)
     here("design", "mine.toml")
-    assert "spec itself" in here("design", "mine.toml", "-o", "mine.toml", status=2).err
+    assert "name of its own" in here("design", "mine.toml", "-o", "mine.toml", status=2).err
 
 
 def test_simulate_and_hil_write_the_same_table(here, tmp_path):
@@ -95,8 +96,8 @@ def test_names_stay_text(here, tmp_path):
     spec = PLANTS["f16"].read_text().replace('name = "f16"', 'name = "../[bold]x"')
     (tmp_path / "odd.toml").write_text(spec.replace('"q"', '"=1+q"').replace("\nq =", '\n"=1+q" ='))
     assert "../[bold]x" in here("design", "odd.toml").out
-    assert (tmp_path / "bold_x.l1rg").exists()
-    here("simulate", "bold_x.l1rg", "--csv", "out.csv", "--no-report")
+    here("simulate", "odd.l1rg", "--csv", "out.csv")
+    assert (tmp_path / "l1rg-out/bold_x/report.html").exists()
     with (tmp_path / "out.csv").open() as file:
         assert next(csv.reader(file))[2] == "'=1+q"
 
@@ -114,6 +115,8 @@ def test_names_stay_text(here, tmp_path):
         ("run brief.l1rg --port no-such-port", 1, "no such port"),
         ("run brief.l1rg --port broken.toml", 1, "serial port"),
         ("emulate brief.l1rg --port no-such-port", 1, "no such port"),
+        ("simulate broken.toml --csv broken.toml", 2, "name of its own"),
+        ("hil f16 --csv same --record same", 2, "name of its own"),
         ("hil f16 --drop nan", 2, "not a number"),
         ("hil f16 --outage 1", 2, "START:SECONDS"),
         ("hil f16 --record broken.toml", 2, "never overwritten"),
@@ -171,3 +174,41 @@ def test_after_kill_9_the_record_opens_and_the_emulator_goes_too(here, tmp_path)
         process.kill()
         process.communicate(timeout=60)  # returns only when the emulator has closed the pipes too
     assert replay(load_record(tmp_path / "r")).difference is None
+
+
+def test_records_and_protected_files_are_never_replaced(here, tmp_path):
+    (tmp_path / "a.l1rec").write_bytes(kept := (TESTS / "samples/record-1.l1rec").read_bytes())
+    assert "never overwritten" in here("simulate", "f16", "--csv", "a.l1rec", status=2).err
+    assert (tmp_path / "a.l1rec").read_bytes() == kept
+    here("export", "a.l1rec")
+    assert "exists" in here("export", "a.l1rec", status=2).err
+    (tmp_path / "brief.l1rg").chmod(0o444)
+    assert "write-protected" in here("design", "f16", "-o", "brief.l1rg", status=2).err
+
+
+def test_a_file_that_fails_does_not_take_the_verdict_with_it(here):
+    result = json.loads(
+        here("simulate", "brief.l1rg", "--csv", "/dev/full", "--json", status=2).out
+    )
+    assert result["limits_held"] and "No space" in result["error"]
+
+
+def test_references_that_will_not_be_flown_get_a_note(here, tmp_path):
+    (tmp_path / "r.csv").write_text("t,theta,gamma\n0,30,0\n20,0,0\n")
+    notes = here("simulate", "brief.l1rg", "--reference", "r.csv", "--no-report").err
+    assert "past scenario.duration" in notes and "commands.theta" in notes and "gamma" not in notes
+
+
+def test_a_link_that_never_comes_back_has_failed(here):
+    options = "--lockstep", "--outage", "0.5:inf", "--no-report", "--json"
+    result = json.loads(here("hil", "brief.l1rg", *options, status=1).out)
+    # Two commands were already on the board.
+    assert result["limits_held"] and result["missed"] == 498 and "link failed" in result["error"]
+
+
+def test_an_output_that_is_full_or_ascii_gives_no_traceback(cli, tmp_path):
+    (tmp_path / "a.toml").write_text(PLANTS["tank"].read_text().replace('"tank"', '"tänk"'))
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "t\\xe4nk" in cli("design", "a.toml", env=ascii_only).stdout
+    with Path("/dev/full").open("w") as full, started("new", stdout=full) as process:
+        assert "No space" in process.stderr.read() and process.wait() == 2

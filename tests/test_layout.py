@@ -1,12 +1,16 @@
 import ast
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import reference_wire as wire
 from numba.core.errors import NumbaError
 
 import l1rg
-from firmware_bridge import compiled as compiling
+from firmware_bridge.compile_cache import sources
 from firmware_bridge.compiled import Struct, compiled
 from firmware_bridge.group import Group
 
@@ -50,8 +54,8 @@ def test_compiled_code_cannot_allocate():
 
 
 def test_the_cache_follows_imports_across_files():
-    sources = compiling._sources(ROOT / "runtime/loop.py")
-    assert {ROOT / "runtime/governor.py", ROOT / "firmware_bridge/libc.py"} <= sources
+    read = sources(ROOT / "runtime/loop.py")
+    assert {ROOT / "runtime/governor.py", ROOT / "firmware_bridge/libc.py"} <= read
 
 
 class Counter(Struct):
@@ -83,3 +87,19 @@ def test_a_group_shares_its_members_with_compiled_code():
     outer = Outer(0.5, True, (np.zeros(2, np.uint8), -3), Counter.new(count=10), Inner(cube))
     assert _use(outer) == 11.5
     assert outer.counter.count == 7 and outer.pair[0].tolist() == [0, 7]
+
+
+def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
+    program = "from firmware_bridge.framing import frame; print(frame(b'1').hex())"
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
+
+    def framed(before=""):
+        command, folder = [sys.executable, "-c", before + program], {"L1RG_CACHE": str(tmp_path)}
+        return subprocess.check_output(command, env=os.environ | folder, text=True).strip()
+
+    assert framed(full) == framed() == wire.framed(b"1").hex()
+    indexes = list(tmp_path.rglob("*.nbi"))
+    for index in indexes:
+        index.write_bytes(b"")
+    assert framed() == wire.framed(b"1").hex()
+    assert indexes and all(index.stat().st_size for index in indexes)

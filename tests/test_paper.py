@@ -30,7 +30,7 @@ def covered():
     return paper(COVERED | {"scenario.duration": 0.3})
 
 
-# From a separate prototype of the paper's formulas; they are not the figures that it prints.
+# The paper's formulas, evaluated apart from this code. They are not the figures that it prints.
 @pytest.mark.parametrize(
     ("changes", "constants", "tubes"),
     [
@@ -85,7 +85,7 @@ def test_the_f16_as_shipped_gets_the_tubes_of_the_sample_time_it_needs(cli, tmp_
     # gamma2 is 2.27 at 1e-5 s, and proportional to T but for L_f gamma1 = 0.008.
     assert result["tube"]["elevator"] == pytest.approx(5.43 - 0.37 * 2.262, rel=0.01)
     assert result["figures"]["rho_y.theta"] == pytest.approx(0.0208 + 0.0415, rel=0.01)
-    run = l1rg.simulate(l1rg.load_design(tmp_path / "f16.l1rg"))
+    run = l1rg.simulate(l1rg.load_design(tmp_path / "f16-paper.l1rg"))
     assert run.limits_held
     assert "the design is not certified" in run.verdict.uncovered
 
@@ -162,7 +162,7 @@ def test_the_papers_shortest_tick_is_designed_but_not_flown(cli, tmp_path):
     spec = l1rg.load_spec(tmp_path / "fast.toml")
     design = l1rg.design(spec, method="paper")
     assert design.baud is None
-    design.save(tmp_path / "f16.l1rg")
+    design.save(tmp_path / "f16-paper.l1rg")
     assert "scenario.duration" in cli("simulate", "f16.l1rg", status=2).stderr
     with pytest.raises(l1rg.InputError, match=r"governor\.Td.*limit of 1000"):
         l1rg.design(spec)

@@ -34,7 +34,7 @@ def error_before_the_return(run):
 
 
 def test_the_papers_comparison(runs):
-    """The figures are a separate prototype's."""
+    """The figures were computed apart from this code."""
     broken = [limit.name for limit in runs["rg"].verdict.limits if not limit.held]
     assert broken == ["alpha", "flaperon"]
     assert [runs["rg"].peak[name] for name in broken] == pytest.approx([4.70, 27.9], rel=0.02)

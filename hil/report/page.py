@@ -59,16 +59,13 @@ def write_page(
     with _quiet_matplotlib():
         from hil.report.canvas import new_canvas, png, untitled
 
-    images, kept = {}, {}
+    images, kept, files = {}, {}, {}
     with new_canvas() as canvas:
         for picture in pictures:
-            file = path.with_name(f"{picture.stem}.png")
             if not picture.panels:
-                with suppress(OSError):
-                    file.unlink()  # an earlier run's would pass for this one's
                 continue
             drawn = [canvas.panel(panel, picture) for panel in picture.panels]
-            _write(file, png(canvas.sheet(f"{picture.title}: {name}", picture.key, drawn)))
+            files[picture.stem] = png(canvas.sheet(f"{picture.title}: {name}", picture.key, drawn))
             for panel, image in zip(picture.panels, drawn, strict=True):
                 images[panel] = base64.b64encode(png(untitled(image))).decode()
                 if overview and panel in overview.panels:
@@ -76,7 +73,13 @@ def write_page(
         if overview:
             drawn = [kept[panel] for panel in overview.panels]
             sheet = canvas.sheet(f"{overview.title}: {name}", overview.key, drawn)
-            _write(path.with_name(f"{overview.stem}.png"), png(sheet))
+            files[overview.stem] = png(sheet)
     page = _template(path.name).render(name=name, pictures=pictures, images=images, **facts)
+    # Only now is the folder touched, so that an interrupt leaves no mix of two runs.
+    for stem in {picture.stem for picture in pictures} - set(files):
+        with suppress(OSError):
+            path.with_name(f"{stem}.png").unlink()
+    for stem, data in files.items():
+        _write(path.with_name(f"{stem}.png"), data)
     _write(path, page.encode(errors="backslashreplace"))
     return path

@@ -9,11 +9,10 @@ from hil.simulator import simulate
 from hil.tracking import rms_error, settled_error
 from l1rg import options
 from l1rg.run_files import draw_comparison
-from l1rg.sources import design_from
+from l1rg.sources import design_from, schedule_from
 from l1rg.terminal import out, print_json, print_table, working
 from l1rg.verdict_text import verdict_json
 from offline_design.rivals import RIVALS, rival_design
-from runtime.reference_csv import read_reference
 
 _ERRORS = {"rms_error": rms_error, "settled_error": settled_error}
 
@@ -61,7 +60,7 @@ def command(
     The exit status is l1rg's alone: a rival that breaks a limit is a result, not a failure.
     """
     design = design_from(source)
-    schedule = None if reference is None else read_reference(reference, design.spec.outputs)
+    schedule = schedule_from(reference, design.spec)
     failures: dict[str, str] = {}
     with working("Flying l1rg") as show:
         runs = {"l1rg": simulate(design, schedule, seed)}

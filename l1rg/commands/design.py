@@ -2,17 +2,15 @@ from pathlib import Path
 
 import click
 
-from firmware_bridge.errors import InputError
 from l1rg import options
-from l1rg.bundled import locate
 from l1rg.certificate_text import certificate_json, print_certificate
-from l1rg.sources import file_stem, is_design_file, spec_from
+from l1rg.sources import check_destination, file_stem, is_design_file, spec_from
 from l1rg.terminal import out, print_json, working
 
 
 @click.command("design")
 @options.spec
-@click.option("-o", "--output", type=options.FILE, help="The design file to write [NAME.l1rg].")
+@click.option("-o", "--output", type=options.FILE, help="The design file to write [SPEC.l1rg].")
 @click.option(
     "--method",
     type=click.Choice(["sampled", "paper"]),
@@ -24,11 +22,12 @@ def command(source: str, output: Path | None, method: str, as_json: bool) -> int
     """Prove the limits, print the certificate and write the design file."""
     from offline_design.methods import design_by
 
+    # Named for the spec's file, since two specs may well have one `name`.
+    suffix = "" if method == "sampled" else f"-{method}"
+    output = output or Path(f"{file_stem(Path(source).stem)}{suffix}.l1rg")
+    check_destination(output, None if is_design_file(source) else source)
     with working("Reading the spec") as show:
         design = design_by(method, spec_from(source), show, find_largest_delay=True)
-    output = output or Path(f"{file_stem(design.spec)}.l1rg")
-    if output.resolve() == locate(source).resolve() and not is_design_file(source):
-        raise InputError(f"{output} is the spec itself. Give -o another name.")
     design.save(output)
     if as_json:
         print_json(certificate_json(design) | {"file": str(output)})

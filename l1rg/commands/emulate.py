@@ -55,4 +55,4 @@ def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
         say(f"The emulator went without {what}.")
     tally = Tally(design)
     tally_outcome(tally, outcome)
-    return conclude(tally.verdict(), as_json)
+    return conclude(tally.verdict(), as_json, stopped=tally.ticks < len(outcome.truth.x))

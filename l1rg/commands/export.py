@@ -18,9 +18,10 @@ def command(path: Path, output: Path | None, kind: str | None, as_json: bool) ->
     """Write a flight record as CSV, as .mat, or as MCAP for Foxglove and PlotJuggler."""
     kind = kind or ("csv" if output is None else format_of(output))
     record = load_record(path)
-    output = output or path.with_suffix(f".{kind}")
-    if output.resolve() == path.resolve():
-        raise InputError(f"{output} is the record itself. Give -o another name.")
+    if output is None:
+        output = path.with_suffix(f".{kind}")
+        if output.exists():
+            raise InputError(f"{output} exists. Name it with -o to replace it.")
     with working(f"Writing {output}"):
         WRITERS[kind](record, output)
     for loss in record.losses:

@@ -6,9 +6,8 @@ from hil.emulator import Setup
 from l1rg import options
 from l1rg.bench_flight import fly_on_bench
 from l1rg.bench_options import bench_options
-from l1rg.run_files import check_destination, write_files
-from l1rg.sources import design_from
-from l1rg.verdict_text import conclude
+from l1rg.run_files import finish
+from l1rg.sources import check_destination, design_from
 
 
 @click.command("hil")
@@ -33,7 +32,7 @@ def command(
     as_json: bool,
 ) -> int:
     """Fly the scenario over a serial line, against the emulator in a second process."""
-    check_destination(csv)
+    check_destination(csv, source, reference, record)
     design = design_from(source, controller, keep_delay=True)
     run, notes = fly_on_bench(design, setup, reference, record)
-    return conclude(run.verdict, as_json, **notes, **write_files(run, csv, report, no_report))
+    return finish(run, as_json, csv, report, no_report, **notes)

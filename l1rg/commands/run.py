@@ -5,21 +5,23 @@ import click
 from firmware_bridge.errors import InputError
 from firmware_bridge.port import require_port
 from l1rg import options
-from l1rg.cockpit import Cockpit, schedule_from
-from l1rg.sources import file_stem
+from l1rg.bundled import examples
+from l1rg.cockpit import Cockpit
+from l1rg.sources import file_stem, is_design_file, schedule_from
 from l1rg.terminal import say, working
 from l1rg.verdict_text import conclude
 from runtime.design import Design, load_design
 from runtime.flight import Flight
+from runtime.live_reference import is_live
 from runtime.recorder import Recorder, new_record_path
 
 
-def _recorder(design: Design, record: Path | None) -> Recorder | None:
+def _recorder(design: Design, record: str) -> Recorder | None:
     """A record that the user asked for must be writable; the default one need not be."""
-    if record is not None and not record.is_dir():
-        return Recorder(record, design)
+    if not (record.endswith("/") or Path(record).is_dir()):
+        return Recorder(Path(record), design)
     try:
-        return Recorder(new_record_path(record or Path(), file_stem(design.spec)), design)
+        return Recorder(new_record_path(Path(record), file_stem(design.spec.name)), design)
     except InputError as error:
         say(f"Flying without a record: {error}")
         return None
@@ -31,7 +33,7 @@ def _recorder(design: Design, record: Path | None) -> Recorder | None:
 @options.live_reference
 @click.option("--scenario", is_flag=True, help="Fly the references of the spec's scenario.")
 @click.option(
-    "--record", type=click.Path(path_type=Path), help="A file or folder for the flight record [.]."
+    "--record", default=".", metavar="PATH", help="A file or folder for the flight record [.]."
 )
 @click.option("--no-record", is_flag=True, help="Keep no record.")
 @click.option("--core", type=click.IntRange(0), help="The core for the loop [the last].")
@@ -40,7 +42,7 @@ def _recorder(design: Design, record: Path | None) -> Recorder | None:
     type=options.Number(0, min_open=True),
     default=10.0,
     metavar="S",
-    help="Give up on a board that has been gone so long; inf never does [10].",
+    help="Give up on a board that has not answered for so long; inf never does [10].",
 )
 @click.option("--uncertified", is_flag=True, help="Fly a design that is not certified.")
 @options.as_json
@@ -49,7 +51,7 @@ def command(
     port: str,
     reference: str | None,
     scenario: bool,
-    record: Path | None,
+    record: str,
     no_record: bool,
     core: int | None,
     timeout: float,
@@ -60,12 +62,13 @@ def command(
 
     Without a reference, the command stays where it is when the controller takes over.
     """
+    if not is_design_file(source) and (source in examples() or source.endswith(".toml")):
+        raise InputError(f"{source} is a spec, not a design file. Run `l1rg design` on it first.")
     design = load_design(source)
     if not (design.certificate.certified or uncertified):
         raise InputError(f"{source} is not certified. Design it again, or pass --uncertified.")
-    schedule = schedule_from(
-        reference, design, design.spec.scenario.reference if scenario else None
-    )
+    scheduled = scenario if reference is None else not is_live(reference)
+    schedule = schedule_from(reference, design.spec, endless=True) if scheduled else None
     require_port(port)
     with working("Compiling (the first time only)"):
         flight = Flight(design, schedule)

@@ -5,11 +5,9 @@ import click
 from hil.simulator import simulate
 from hil.truth import scenario_ticks
 from l1rg import options
-from l1rg.run_files import check_destination, write_files
-from l1rg.sources import design_from
+from l1rg.run_files import finish
+from l1rg.sources import check_destination, design_from, schedule_from
 from l1rg.terminal import working
-from l1rg.verdict_text import conclude
-from runtime.reference_csv import read_reference
 
 
 @click.command("simulate")
@@ -32,10 +30,10 @@ def command(
     as_json: bool,
 ) -> int:
     """Fly the scenario as fast as it computes."""
-    check_destination(csv)
+    check_destination(csv, source, reference)
     design = design_from(source, controller)
-    schedule = None if reference is None else read_reference(reference, design.spec.outputs)
+    schedule = schedule_from(reference, design.spec)
     total = scenario_ticks(design.spec)
     with working("Compiling (the first time only)") as show:
         run = simulate(design, schedule, seed, lambda ticks: show(f"Tick {ticks} of {total}"))
-    return conclude(run.verdict, as_json, **write_files(run, csv, report, no_report))
+    return finish(run, as_json, csv, report, no_report)
