@@ -99,3 +99,16 @@ def find_admissible(table: Table, memory: Memory) -> bool:
         for j in range(len(v)):
             v[j] -= step * _pull(table, worst, j) * (table.v_high[j] - table.v_low[j])
     return False
+
+
+@inlined
+def retreat(table: Table, memory: Memory) -> None:
+    """After a lost command: the v in force, moved into the set, or else the v last sent.
+
+    The one last sent may never have arrived, so it is no place to start a step from. But the one
+    in force need not be admissible either, once the commands on their way have had their turn.
+    """
+    copy(memory.v, memory.goal)
+    copy(memory.in_force, memory.v)
+    if not find_admissible(table, memory):
+        copy(memory.goal, memory.v)

@@ -76,6 +76,7 @@ class Progress(Struct):
     samples: int  # estimates made since the last start
     engaged: bool  # there is a nominal system, and an admissible command for it
     predictable: bool  # y is a real sample
+    astray: bool  # a command was lost since the last answer, so v was chosen for another state
     first_stamp: int
     governor_due: int
     status: int

@@ -12,7 +12,7 @@ Its adaptive law chooses sigma so that they add up to zero, so they are left out
 
 from firmware_bridge.compiled import compiled, inlined
 from runtime.arrays import Array
-from runtime.governor import find_admissible, govern
+from runtime.governor import find_admissible, govern, retreat
 from runtime.law import Law, Memory, Sample, Status
 from runtime.linear import combine, copy, dot, fill, within
 
@@ -55,7 +55,7 @@ def tick(law: Law, memory: Memory, sample: Sample) -> int:
 @inlined
 def restart(memory: Memory) -> None:
     """Forget the flight so far."""
-    memory.progress.engaged = memory.progress.predictable = False
+    memory.progress.engaged = memory.progress.predictable = memory.progress.astray = False
     memory.progress.samples = 0
     fill(memory.sigma, 0.0)
     fill(memory.ua, 0.0)
@@ -128,10 +128,8 @@ def _follow_board(law: Law, memory: Memory, sample: Sample) -> None:
             copy(memory.sent[slot], memory.in_force)
         _advance(law, memory, memory.xn, memory.in_force, k < law.delay)
     if moment.source != moment.tick - 1 and moment.tick > progress.first_stamp:
-        # The v that was sent may never have arrived, so it is no place to start a step from.
         progress.status |= NOT_APPLIED
-        progress.governor_due = moment.tick
-        copy(memory.in_force, memory.v)
+        progress.astray = True
 
 
 @inlined
@@ -156,6 +154,9 @@ def _look_ahead(law: Law, memory: Memory, sample: Sample) -> None:
 def _steer(law: Law, memory: Memory, sample: Sample) -> None:
     """Run the governor when it is due. A bad reference holds the command where it is."""
     progress, table = memory.progress, law.table
+    if progress.astray:
+        progress.astray = False
+        retreat(table, memory)
     if not within(sample.r, law.guards.reference):
         progress.status |= BAD_REFERENCE
     elif sample.moment.tick >= progress.governor_due:

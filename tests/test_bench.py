@@ -101,3 +101,18 @@ def test_a_frame_takes_its_wire_time():
         post(line, np.ones(46, np.uint8), 0)
     arrived = [take(line, microseconds * 1000, buffer) for microseconds in (499, 500, 998, 999)]
     assert arrived == [0, 46, 0, 46]
+
+
+def test_a_lost_first_command_does_not_undo_the_first_v():
+    """v = 0, which the board flies until it has a command, is not admissible from this start."""
+    changes = {"start.gamma": [8, 9], "scenario.x0": [8.5, 0, 0]}
+    design = shortened(l1rg.design(changed(tables("f16"), changes)), 0.2, [[0, 0, 0]])
+    run = fly_in_process(design, outages=(Outage(0, 0.001, "commands"),))
+    assert run.verdict.missed == 1
+    assert np.abs(run.u[3:, 1]).max() < 21.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plant_that_moves_within_a_tick_holds_its_limits_on_a_bad_line(seed):
+    motor = l1rg.design(changed(tables("ctms_dc_motor"), {}))
+    assert fly_in_process(shortened(motor, 0.9, [[0, 20], [0.4, -20]]), seed, drop=0.2).limits_held
