@@ -50,6 +50,7 @@ class Guards(Group):
     reference: Array  # (p,) on r
     tube: Array  # (n,) on y - xn
     estimate: Array  # (m,) on sigma1
+    authority: Array  # (m,) on sigma1 too: no input can cancel more
 
 
 class Law(Group):
@@ -140,6 +141,7 @@ def law_of(design: Design) -> Law:
         reference=frozen(ABSURD_REFERENCE * np.maximum(spec.commands.reach, 1e-6)),
         tube=frozen(tube + spec.uncertainty.noise + rounding),
         estimate=frozen(proof.estimate_bound),
+        authority=frozen(np.maximum(proof.estimate_bound, tables.envelope[n:])),
     )
     settled = _FILTER_SETTLED / max(1 - tables.pole.max(), 1e-9)
     sides = padded(admissible.low, -np.inf), padded(admissible.high, np.inf)

@@ -84,7 +84,9 @@ def _adapt(law: Law, memory: Memory, sample: Sample) -> None:
         progress.samples += 1
         for j in range(len(memory.ua)):
             memory.sigma[j] = -dot(law.estimator, j, xtilde)
-            memory.ua[j] = law.pole[j] * memory.ua[j] - (1 - law.pole[j]) * memory.sigma[j]
+            # The estimator divides by T, so one false sample would fill the filter.
+            sigma = min(max(memory.sigma[j], -law.guards.authority[j]), law.guards.authority[j])
+            memory.ua[j] = law.pole[j] * memory.ua[j] - (1 - law.pole[j]) * sigma
 
 
 @inlined

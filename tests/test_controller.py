@@ -158,3 +158,10 @@ def test_a_run_with_f_just_past_its_bound_is_not_called_covered():
     changes = {"uncertainty.bound": 1, "scenario.f": "1.001*sin(t)", "scenario.duration": 2}
     run = l1rg.simulate(l1rg.design(changed(cart(), changes)))
     assert "the true f passed its declared bound" in run.verdict.uncovered
+
+
+def test_one_false_but_credible_sample_does_not_fill_the_filter(f16):
+    """The baseline law answers 1 degree of alpha with 10 of flaperon; the filter with 4 at most."""
+    controller = l1rg.Controller(f16)
+    _, us = fly(f16, lambda k, x, r: controller.step(x + np.eye(3)[2] * (k == 50), r), 300)
+    assert 5 < np.abs(us).max() < 15
