@@ -1,5 +1,6 @@
 """One flight: a real-time thread that connects, arms and runs the loop, and connects again."""
 
+import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -51,6 +52,8 @@ class Flight:
         )
         self._governor = command_governor(design) if spec.kind == "command" else None
         self._advising = threading.Lock()
+        # A terminal or a pipe may block, so the flight's thread leaves its words to `rows`.
+        self._news: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.link.state.advised = self._governor is not None
         # Python calls these in flight as well, when nothing may compile.
         payloads(self.link.decoder, arm_frame(*arming(design, session=1)))
@@ -77,7 +80,7 @@ class Flight:
 
         A board that stays away for `timeout` seconds ends the flight, with the error in `failure`.
         """
-        self.device, self._core, self._timeout, self._say = device, core, timeout, say
+        self.device, self._core, self._timeout = device, core, timeout
         self._port = open_port(self.device, self.baud)
         threads = [threading.Thread(target=self._fly_thread, name="l1rg flight")]
         threads.append(threading.Thread(target=self._advise_thread, name="l1rg adviser"))
@@ -87,15 +90,17 @@ class Flight:
             while threads[0].is_alive():
                 threads[0].join(_POLL)
                 self._check_silence()
-                yield self._take()
-            yield self._take()
+                yield self._take(say)
+            yield self._take(say)
         finally:
             self.stop()
             for thread in threads:
                 thread.join()
             unlock_memory()
 
-    def _take(self) -> Rows:
+    def _take(self, say: Callable[[str], object]) -> Rows:
+        while not self._news.empty():
+            say(self._news.get())
         rows, link = take_rows(self.log), self.link
         self.tally.add(rows.trace(self.design.spec))
         self.tally.counts |= {
@@ -116,11 +121,11 @@ class Flight:
         try:
             self.refused = go_realtime(last_core() if self._core is None else self._core)
             for what in self.refused:
-                self._say(f"Going on without {what}.")
+                self._news.put(f"Going on without {what}.")
             self._arm(_FIRST_ANSWER)
             while (reason := self._run()) in (Exit.PORT_GONE, Exit.DISARMED):
                 what = "the port is gone" if reason == Exit.PORT_GONE else "the board has reset"
-                self._say(f"{self.device}: {what}. Connecting again.")
+                self._news.put(f"{self.device}: {what}. Connecting again.")
                 self._reconnect(reopen=reason == Exit.PORT_GONE)
         except Exception as error:  # handed to the thread that waits for this one
             if not self.link.state.stop:
@@ -149,7 +154,7 @@ class Flight:
         state.confirmed = state.waiting = state.lockstep = False
         state.silent = state.deadline = 0
         progress.tick = -1
-        self._say(f"Arming the board on {self.device}.")
+        self._news.put(f"Arming the board on {self.device}.")
 
     def _reconnect(self, reopen: bool) -> None:
         advance(self.link.machine, Cause.NO_BOARD)

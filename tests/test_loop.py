@@ -3,6 +3,7 @@
 import os
 import select
 import struct
+import threading
 import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -257,3 +258,15 @@ def test_nan_on_the_wire_reaches_no_actuator(f16):
         assert flight.mode == (Mode.DEGRADED, Cause.BAD_SAMPLE)
         assert np.abs(board.fly(150)).max() < 22 and board.missed == 0
         assert flight.mode == (Mode.RUNNING, Cause.NONE)
+
+
+def test_a_terminal_that_blocks_does_not_hold_up_the_flight(f16):
+    flight, unblocked = Flight(f16, CLIMB), threading.Event()
+    with open_pty() as (fd, device), flying(flight, device, say=lambda _: unblocked.wait()):
+        try:
+            board = HandBoard(f16.spec, fd)
+            board.await_arming()
+            board.fly(20)
+        finally:
+            unblocked.set()
+    assert board.source == 19
