@@ -5,7 +5,7 @@ import numpy as np
 from firmware_bridge.compiled import inlined, vectorised
 from runtime.arrays import Array
 from runtime.law import Memory, Table
-from runtime.linear import copy
+from runtime.linear import copy, fill
 from runtime.tall_matrix import BLOCK, multiply
 
 # Rounding may put a point this far past a row. The tube's margin for arithmetic covers it.
@@ -112,3 +112,11 @@ def retreat(table: Table, memory: Memory) -> None:
     copy(memory.in_force, memory.v)
     if not find_admissible(table, memory):
         copy(memory.goal, memory.v)
+
+
+@inlined
+def admissible_share(table: Table, memory: Memory) -> float:
+    """The largest s <= 1 with s (ahead, v) admissible. The set is convex, and holds the origin."""
+    _evaluate(table, memory)
+    fill(memory.slope, 0.0)
+    return _largest_step(table, memory.slope, memory.value)

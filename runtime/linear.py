@@ -17,6 +17,12 @@ def fill(target: Array, value: float) -> None:
 
 
 @inlined
+def scale(target: Array, factor: float) -> None:
+    for index in range(len(target)):
+        target[index] *= factor
+
+
+@inlined
 def dot(M: Array, row: int, x: Array) -> float:
     """(M x)[row]"""
     total = 0.0

@@ -12,12 +12,14 @@ Its adaptive law chooses sigma so that they add up to zero, so they are left out
 
 from firmware_bridge.compiled import compiled, inlined
 from runtime.arrays import Array
-from runtime.governor import find_admissible, govern, retreat
+from runtime.governor import admissible_share, find_admissible, govern, retreat
 from runtime.law import Law, Memory, Sample, Status
-from runtime.linear import combine, copy, dot, fill, within
+from runtime.linear import combine, copy, dot, fill, scale, within
 
 # After a longer silence the nominal system is started anew, which also bounds a tick's work.
 MAX_GAP = 500
+# Ticks for which a plant in flight is left to come into the admissible set by itself.
+MAX_SEARCH = 100
 
 ANSWERED = Status.ANSWERED.value
 BAD_SAMPLE = Status.BAD_SAMPLE.value
@@ -211,8 +213,23 @@ def _engage(law: Law, memory: Memory, sample: Sample) -> bool:
     if within(sample.target, law.guards.reference):
         copy(sample.target, v)
     progress.engaged = find_admissible(law.table, memory)
+    if not progress.engaged and progress.samples >= law.listen_ticks + MAX_SEARCH:
+        _start_inside(law, memory)
     progress.first_stamp = sample.moment.tick + law.delay
     progress.governor_due = sample.moment.tick
     if not progress.engaged:
         progress.status |= NO_START
     return progress.engaged
+
+
+@inlined
+def _start_inside(law: Law, memory: Memory) -> None:
+    """The fallback may hold the plant outside the set for ever, so draw the nominal system in.
+
+    What is left over counts as error, which the baseline law takes out.
+    """
+    copy(memory.in_force, memory.v)
+    share = admissible_share(law.table, memory)
+    for nominal in (memory.xn, memory.ahead, memory.in_force, memory.v):
+        scale(nominal, share)
+    memory.progress.engaged = find_admissible(law.table, memory)

@@ -116,3 +116,11 @@ def test_a_lost_first_command_does_not_undo_the_first_v():
 def test_a_plant_that_moves_within_a_tick_holds_its_limits_on_a_bad_line(seed):
     motor = l1rg.design(changed(tables("ctms_dc_motor"), {}))
     assert fly_in_process(shortened(motor, 0.9, [[0, 20], [0.4, -20]]), seed, drop=0.2).limits_held
+
+
+def test_it_takes_over_a_plant_that_the_fallback_holds_beyond_a_limit():
+    flip = "0.5*min(max((t - 110)/5, -1), 1)"
+    tank = l1rg.design(changed(tables("tank"), {"scenario.f": {"pump1": flip, "pump2": flip}}))
+    run = fly_in_process(shortened(tank, 200, [[0, 8, -8]]), outages=(Outage(100, 26),))
+    assert run.x[2520, 2] > 3.7849 > run.x[-500:, 2].max()
+    assert run.verdict.missed < 700 and not run.verdict.clipped
