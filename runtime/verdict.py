@@ -67,8 +67,8 @@ class Tally:
         self.lowest = np.full(len(self._weights), np.inf)
         self.highest = -self.lowest
         self.ticks = self.missed = 0
-        self.clipped = self.f_too_large = False
-        self.counts = {"bad samples": 0}
+        self.clipped = self.f_too_large = self._rearmed = False
+        self.counts = {"bad samples": 0, "ticks whose sample was not seen": 0}
         self._alarms: dict[str, Alarm] = {}
         self._odd_start: bool | None = None
         self._last = (-1, 0, np.full(len(design.spec.states), np.nan))
@@ -82,12 +82,16 @@ class Tally:
         tick, missed, y = self._last
         ys = np.where((entries["status"] & BAD_SAMPLE != 0)[:, None], np.nan, trace.y)
         steps = np.diff(entries["tick"], prepend=tick)
-        steps[entries["fresh"] | (steps < 1)] = 1
-        new_misses = np.diff(
-            entries["missed"], prepend=np.uint32(missed)
-        )  # wraps as the count does
+        first = np.arange(len(entries)) + self.ticks == 0
+        steps[entries["fresh"] & (first | entries["starting"]) | (steps < 1)] = 1
+        # The difference wraps as the board's count does.
+        new_misses = np.diff(entries["missed"], prepend=np.uint32(missed))
+        # Arming clears that count, but no command can have come for more than `delay` of a gap.
+        since_last_heard = np.maximum(entries["missed"], steps - 1 - self.design.spec.delay)
         self.ticks += int(steps.sum())
-        self.missed += int(np.where(entries["fresh"], entries["missed"], new_misses).sum())
+        self.missed += int(np.where(entries["fresh"], since_last_heard, new_misses).sum())
+        self.counts["ticks whose sample was not seen"] += int((steps - 1).sum())
+        self._rearmed |= bool((entries["fresh"] & ~first).any())
         self.clipped |= bool(entries["clipped"].any())
         self._last = entries["tick"][-1], entries["missed"][-1], ys[-1]
         # An input is held from one sample to the next, so it is paired with both.
@@ -128,6 +132,7 @@ class Tally:
             "the design is not certified": not self.design.certificate.certified,
             f"{self.missed} ticks were flown on the board's fallback": self.missed,
             "the start was outside the spec's `start`": self._odd_start,
+            "the board had to be armed again": self._rearmed,
             "the true f passed its declared bound": self.f_too_large,
             "the monitor found the assumptions false": self._alarms,
             "some samples were NaN or absurd": self.counts["bad samples"],

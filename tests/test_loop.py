@@ -193,7 +193,7 @@ def test_a_restarted_controller_takes_over_without_a_bump(f16):
 
 
 def test_a_board_that_reboots_is_armed_again(f16):
-    with armed(f16) as (board, _flight, rows):
+    with armed(f16) as (board, flight, rows):
         board.fly(300)
         board.boot()
         while board.session == 0 and board.token < 400:
@@ -203,6 +203,7 @@ def test_a_board_that_reboots_is_armed_again(f16):
         assert np.abs(board.fly(300)).max() < 22
         assert board.missed == 0
     assert np.flatnonzero(rows.result().entries["fresh"]).tolist() == [0, 300]
+    assert "the board had to be armed again" in flight.tally.verdict().uncovered
 
 
 def test_a_port_that_vanishes_and_returns(f16, tmp_path):
@@ -213,12 +214,16 @@ def test_a_port_that_vanishes_and_returns(f16, tmp_path):
                 link.symlink_to(device)
                 if not plugged:
                     stack.enter_context(flying(flight, str(link), timeout=PATIENCE))
+                for _ in range(300 * plugged):
+                    board.fly_tick()
+                missed_unplugged = board.missed
                 board.await_arming()
                 board.fly(200)
                 assert board.source == board.tick - 1
                 link.unlink()
             eventually(lambda: flight.mode == (Mode.WAITING, Cause.NO_BOARD))
-    assert flight.failure is None and flight.tally.ticks == 400
+    assert flight.failure is None and flight.tally.ticks == 700
+    assert flight.tally.missed == missed_unplugged + board.missed
 
 
 @pytest.mark.parametrize("unplugged", [False, True])
