@@ -14,7 +14,7 @@ import numba
 from numba.core.caching import FunctionCache, NullCache
 
 _ROOT = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from (firmware_bridge|runtime|offline_design|hil)\.(\w+) import", re.M)
+_IMPORT = re.compile(r"^from ([\w.]+) import (\w*)", re.M)
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -36,9 +36,10 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 @cache
 def sources(path: Path) -> frozenset[Path]:
     """`path` and every file of the project that it imports, however indirectly."""
-    imports = _IMPORT.findall(path.read_bytes())
-    paths = (_ROOT / package.decode() / f"{module.decode()}.py" for package, module in imports)
-    return frozenset({path}).union(*map(sources, paths))
+    imports = _IMPORT.findall(path.read_text("utf-8"))
+    modules = (each for source, name in imports for each in (source, f"{source}.{name}"))
+    paths = (_ROOT / f"{module.replace('.', '/')}.py" for module in modules)
+    return frozenset({path}).union(*map(sources, filter(Path.is_file, paths)))
 
 
 @cache

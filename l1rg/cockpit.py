@@ -76,7 +76,8 @@ class Cockpit:
                 if recorder is not None:
                     recorder.add(rows, int(flight.log.cursor.dropped))
                 show(line := _status_line(flight, live))
-                if in_fault != (in_fault := flight.mode[0] == Mode.FAULT):
+                was_in_fault, in_fault = in_fault, flight.mode[0] == Mode.FAULT
+                if in_fault != was_in_fault:
                     say(line)
                 yield rows
         self.failure = flight.failure

@@ -1,4 +1,4 @@
-"""Arithmetic in a spec, parsed against a short list of operators and functions."""
+"""Arithmetic in a spec. It becomes steps of `postfix.Op`, and is never run as code."""
 
 import math
 import re

@@ -4,16 +4,16 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 
 import numpy as np
 
 from firmware_bridge.compiled import bind
-from firmware_bridge.errors import InputError, LinkError, NoBoardError
+from firmware_bridge.errors import LinkError, NoBoardError
 from firmware_bridge.framing import payloads
 from firmware_bridge.handshake import arm_frame, check_board, probe
 from firmware_bridge.port import open_port
 from runtime.arming import arming, flight_baud, period_ns
+from runtime.arrays import Array
 from runtime.controller import command_governor
 from runtime.design import Design
 from runtime.law import law_of, new_memory, new_sample
@@ -96,6 +96,7 @@ class Flight:
             self.stop()
             for thread in threads:
                 thread.join()
+            self.tally.link_lost |= self.failure is not None
             unlock_memory()
 
     def _take(self, say: Callable[[str], object]) -> Rows:
@@ -122,7 +123,7 @@ class Flight:
             self.refused = go_realtime(last_core() if self._core is None else self._core)
             for what in self.refused:
                 self._news.put(f"Going on without {what}.")
-            self._arm(_FIRST_ANSWER)
+            self._arm(max(self._timeout, _FIRST_ANSWER))
             while (reason := self._run()) in (Exit.PORT_GONE, Exit.DISARMED):
                 what = "the port is gone" if reason == Exit.PORT_GONE else "the board has reset"
                 self._news.put(f"{self.device}: {what}. Connecting again.")
@@ -148,6 +149,9 @@ class Flight:
         session = (hello.session or int(state.session)) % 255 + 1
         arm, fallback = arming(self.design, session)
         check_board(hello, arm, self.device)
+        if hello.session == 0:
+            # After a reboot the board counts from zero again; the schedule must not.
+            self.references.ticks[:] -= progress.tick + 1
         # COBS may shorten a frame; a spare zero on the wire means nothing.
         self.link.arm[:] = list(arm_frame(arm, fallback).ljust(len(self.link.arm), b"\0"))
         state.fd, state.session = self._port.fileno(), session
@@ -183,13 +187,18 @@ class Flight:
                 self._advise()
 
     def _advise(self) -> None:
-        memory, target = self._memory, self.references.target
-        with self._advising, suppress(InputError):
-            if not memory.progress.engaged and memory.progress.status & NO_START:
-                governor = self._governor or command_governor(self.design)
-                target[:] = governor.first_command(memory.ahead.copy(), "the state")
-            elif memory.progress.engaged and self._governor is not None:
-                reference_at(self.references, int(memory.progress.governor_due), self._r)
-                target[:] = self._governor.target(memory, self._r)
-            else:
-                target[:] = np.nan
+        with self._advising:
+            try:
+                self.references.target[:] = self._advice()
+            except Exception:  # whatever goes wrong, no old target may go on standing for r
+                self.references.target[:] = np.nan
+
+    def _advice(self) -> Array | float:
+        memory, progress = self._memory, self._memory.progress
+        if not progress.engaged and progress.status & NO_START:
+            governor = self._governor or command_governor(self.design)
+            return governor.first_command(memory.ahead.copy(), "the state")
+        if not progress.engaged or self._governor is None:
+            return np.nan
+        reference_at(self.references, int(progress.governor_due), self._r)
+        return self._governor.target(memory, self._r)

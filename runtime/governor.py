@@ -34,7 +34,11 @@ def _admissible(table: Table, value: Array, slope: Array, kappa: float) -> bool:
 
 @vectorised
 def _largest_step(table: Table, value: Array, slope: Array) -> float:
-    """The largest kappa <= 1 that takes no row out through the side it is heading for."""
+    """The largest kappa <= 1 that takes no row out through the side it is heading for.
+
+    It is negative where a broken row would get worse. A broken row that the step does not mend
+    is left to `_admissible`, which has the last word.
+    """
     cut = np.int64(0)
     for row in range(len(value)):
         end = value[row] + slope[row]

@@ -67,7 +67,7 @@ class Tally:
         self.lowest = np.full(len(self._weights), np.inf)
         self.highest = -self.lowest
         self.ticks = self.missed = 0
-        self.clipped = self.f_too_large = self._rearmed = False
+        self.clipped = self.f_too_large = self.link_lost = False
         self.counts = {"bad samples": 0, "ticks whose sample was not seen": 0}
         self._alarms: dict[str, Alarm] = {}
         self._odd_start: bool | None = None
@@ -91,7 +91,7 @@ class Tally:
         self.ticks += int(steps.sum())
         self.missed += int(np.where(entries["fresh"], since_last_heard, new_misses).sum())
         self.counts["ticks whose sample was not seen"] += int((steps - 1).sum())
-        self._rearmed |= bool((entries["fresh"] & ~first).any())
+        self.link_lost |= bool((entries["fresh"] & ~first).any())
         self.clipped |= bool(entries["clipped"].any())
         self._last = entries["tick"][-1], entries["missed"][-1], ys[-1]
         # An input is held from one sample to the next, so it is paired with both.
@@ -132,7 +132,7 @@ class Tally:
             "the design is not certified": not self.design.certificate.certified,
             f"{self.missed} ticks were flown on the board's fallback": self.missed,
             "the start was outside the spec's `start`": self._odd_start,
-            "the board had to be armed again": self._rearmed,
+            "the board was lost, or had to be armed again": self.link_lost,
             "the true f passed its declared bound": self.f_too_large,
             "the monitor found the assumptions false": self._alarms,
             "some samples were NaN or absurd": self.counts["bad samples"],

@@ -54,6 +54,7 @@ def test_compiled_code_cannot_allocate():
 
 
 def test_the_cache_follows_imports_across_files():
+    assert ROOT / "firmware_bridge/libc.py" in sources(ROOT / "hil/cable.py")
     read = sources(ROOT / "runtime/loop.py")
     assert {ROOT / "runtime/governor.py", ROOT / "firmware_bridge/libc.py"} <= read
 

@@ -1,8 +1,10 @@
 """The flight loop against a board that is played by hand, frame by frame."""
 
+import ctypes
 import os
 import select
 import struct
+import sys
 import threading
 import time
 from contextlib import ExitStack, contextmanager
@@ -155,10 +157,13 @@ def test_duplicate_reordered_foreign_and_garbled_frames_get_no_answer(f16):
 def test_after_a_stall_it_catches_up_and_answers_only_the_newest(f16, stall):
     with armed(f16) as (board, flight, rows):
         board.fly(200)
-        assert board.say(*(board.fly_tick() for _ in range(stall))) == [200 + stall + 1]
+        frames = [board.fly_tick() for _ in range(stall)]
+        stamps = board.say(*frames)
+        # A pty hands a long write over in pieces, and the end of each is the newest for a moment.
+        assert stamps[-1] == 200 + stall + 1 and len(stamps) <= len(b"".join(frames)) // 2048 + 1
         assert np.abs(board.fly(200)).max() < 22
     assert rows.result().entries["tick"].tolist() == list(range(400 + stall))
-    assert flight.tally.missed == board.missed == stall - 1
+    assert flight.tally.missed == board.missed == stall - 1 - (200 + stall in stamps)
 
 
 def test_ticks_wrap_around(f16):
@@ -193,7 +198,11 @@ def test_a_restarted_controller_takes_over_without_a_bump(f16):
 
 
 def test_a_board_that_reboots_is_armed_again(f16):
-    with armed(f16) as (board, flight, rows):
+    with armed(f16, Schedule(np.array([0, 0.4]), np.array([[9, 6.5], [8, 6]]))) as (
+        board,
+        flight,
+        rows,
+    ):
         board.fly(300)
         board.boot()
         while board.session == 0 and board.token < 400:
@@ -203,7 +212,8 @@ def test_a_board_that_reboots_is_armed_again(f16):
         assert np.abs(board.fly(300)).max() < 22
         assert board.missed == 0
     assert np.flatnonzero(rows.result().entries["fresh"]).tolist() == [0, 300]
-    assert "the board had to be armed again" in flight.tally.verdict().uncovered
+    assert "armed again" in " ".join(flight.tally.verdict().uncovered)
+    assert rows.result().trace(f16.spec).r[[399, 400], 0].tolist() == [9, 8]
 
 
 def test_a_port_that_vanishes_and_returns(f16, tmp_path):
@@ -275,3 +285,18 @@ def test_a_terminal_that_blocks_does_not_hold_up_the_flight(f16):
         finally:
             unblocked.set()
     assert board.source == 19
+
+
+def test_the_loop_answers_while_python_holds_the_gil(f16):
+    """As it does during a garbage collection. Calls through PyDLL keep the GIL."""
+    libc, interval = ctypes.PyDLL(None), sys.getswitchinterval()
+    with armed(f16) as (board, _, _):
+        board.fly(10)
+        frame, readable = board.fly_tick(), (ctypes.c_int32 * 2)(board.fd, select.POLLIN)
+        sys.setswitchinterval(2 * PATIENCE)
+        try:
+            libc.write(board.fd, frame, len(frame))
+            answered = libc.poll(readable, 1, 1000 * PATIENCE)
+        finally:
+            sys.setswitchinterval(interval)
+        assert answered == 1 and board.say() == [12]

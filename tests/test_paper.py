@@ -163,7 +163,7 @@ def test_the_papers_shortest_tick_is_designed_but_not_flown(cli, tmp_path):
     design = l1rg.design(spec, method="paper")
     assert design.baud is None
     design.save(tmp_path / "f16-paper.l1rg")
-    assert "scenario.duration" in cli("simulate", "f16.l1rg", status=2).stderr
+    assert "scenario.duration" in cli("simulate", "f16-paper.l1rg", status=2).stderr
     with pytest.raises(l1rg.InputError, match=r"governor\.Td.*limit of 1000"):
         l1rg.design(spec)
 

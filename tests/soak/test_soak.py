@@ -47,7 +47,9 @@ def test_ten_minutes_in_real_time_keep_memory_flat(f16, tmp_path):
     steps = [[7.5 * k, 9 * (k % 2), 6.5 * (k % 2)] for k in range(80)]
     shortened(f16, 600, steps).save(tmp_path / "long.l1rg")
     l1rg, options = [sys.executable, "-m", "l1rg"], {"cwd": tmp_path, "stdout": subprocess.PIPE}
-    with subprocess.Popen([*l1rg, "emulate", "long.l1rg"], **options) as board:
+    with subprocess.Popen(
+        [*l1rg, "emulate", "long.l1rg"], stderr=subprocess.DEVNULL, **options
+    ) as board:
         port = board.stdout.readline().split()[-1].decode()
         arguments = "run", "long.l1rg", "--port", port, "--scenario", "--json"
         with subprocess.Popen([*l1rg, *arguments], stderr=subprocess.DEVNULL, **options) as flight:
