@@ -14,7 +14,10 @@ import numba
 from numba.core.caching import FunctionCache, NullCache
 
 _ROOT = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from ([\w.]+) import (\w*)", re.M)
+# Once installed, _ROOT holds every other library too.
+_IMPORT = re.compile(
+    r"^from ((?:firmware_bridge|runtime|offline_design|hil)\b[\w.]*) import (\w*)", re.M
+)
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]

@@ -104,3 +104,10 @@ def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
         index.write_bytes(b"")
     assert framed() == wire.framed(b"1").hex()
     assert indexes and all(index.stat().st_size for index in indexes)
+
+
+def test_the_cache_reads_no_other_library_beside_an_installed_copy(tmp_path, monkeypatch):
+    monkeypatch.setattr("firmware_bridge.compile_cache._ROOT", tmp_path)
+    (tmp_path / "hillside.py").write_text("from hillside import itself\n")
+    (tmp_path / "ours.py").write_text("from hillside import anything\n")
+    assert sources(tmp_path / "ours.py") == {tmp_path / "ours.py"}
