@@ -17,7 +17,6 @@ from firmware_bridge.messages import (
     write_sensor,
 )
 from hil.board import board_receive, new_board
-from runtime.arming import period_ns
 from runtime.realtime import PRIORITY, go_realtime
 from runtime.spec import MAX_DELAY
 
@@ -26,7 +25,7 @@ _SESSION = 1  # what a new flight gives a board that has just booted
 
 class Prober:
     def __init__(self, library, design, tape, ticks):
-        self._library, self._period, self._ticks = library, period_ns(design), ticks
+        self._library, self._period, self._ticks = library, design.spec.period_ns, ticks
         self._n, self._m = design.spec.B.shape
         payload, delay = np.zeros(self._size(Kind.SENSOR), np.uint8), design.spec.delay
         frames = []

@@ -37,7 +37,7 @@ class Bench(Group):
 
 def new_bench(spec: Spec, cable: Cable, lockstep: bool) -> Bench:
     n, m = spec.B.shape
-    board = new_board(n, m, round(spec.T * 1e9), MAX_DELAY)
+    board = new_board(n, m, spec.period_ns, MAX_DELAY)
     lateness = np.zeros(scenario_ticks(spec), np.int64)
     return Bench(BenchState.new(), board, cable, lockstep, np.zeros(n), np.zeros(m), lateness)
 

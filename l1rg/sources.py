@@ -50,6 +50,11 @@ def design_from(source: str, controller: str = "l1rg", keep_delay: bool = False)
         return design_by("sampled", spec, show)
 
 
+def design_as_given(source: str) -> Design:
+    """For commands that do not fly the scenario: a design file serves however long that is."""
+    return load_design(source) if is_design_file(source) else design_from(source)
+
+
 def file_stem(name: str) -> str:
     """A name that is safe for a file's, in this computer's encoding."""
     stem = name.encode(sys.getfilesystemencoding(), "replace").decode(errors="replace")

@@ -44,7 +44,7 @@ def _fine_grid(prediction: Prediction, limits: list[Limit]) -> tuple[list[Array]
     """Each limit's rows at close instants of a governor step, in order, and a bound in between."""
     spec, model = prediction.spec, prediction.model
     weights = np.array([limit.weights for limit in limits])
-    room = np.array([min(limit.high, -limit.low) for limit in limits])
+    room = np.array([limit.room for limit in limits])
     powers = [np.eye(len(model.tick))]
     while len(powers) < spec.governor_ticks:
         powers.append(powers[-1] @ model.tick)
@@ -63,7 +63,7 @@ def _fine_grid(prediction: Prediction, limits: list[Limit]) -> tuple[list[Array]
 
 
 def _shrunk(limit: Limit, margin: float) -> Limit:
-    if margin >= min(limit.high, -limit.low):
+    if margin >= limit.room:
         raise DesignError(
             f"limits.{limit.name}: the motion between governor steps leaves no room. "
             "Shorten governor.Td or adaptive.T."
@@ -104,7 +104,7 @@ class _Guard:
         overshoots, instants = self._overshoots(outer), self.watch.instants
         if not self.doubtful.any():
             return
-        room = min(self._limit.high, -self._limit.low)
+        room = self._limit.room
         wanted = self._margin + 1.25 * overshoots.max() + 1e-9 * room
         around = np.pad(overshoots, 1)
         peaks = overshoots >= np.maximum(np.maximum(around[:-2], around[2:]), overshoots.max() / 2)

@@ -16,7 +16,7 @@ from offline_design.largest_delay import largest_delay, longest_affordable
 from offline_design.prediction import Watch, predict
 from offline_design.sampled import Adaptation, adapt, may_fit
 from offline_design.start import check_start
-from offline_design.tighten import NoRoomError, room_of, tighten
+from offline_design.tighten import NoRoomError, tighten
 from offline_design.tube import FINE, ROUGH, Effort
 from runtime.arrays import frozen
 from runtime.design import AdmissibleSet, Certificate, Design, Tables, Tightened
@@ -53,7 +53,7 @@ def certificate_of(
     tubes, names = adaptation.tubes, spec.states + spec.inputs
     # zip stops at the last of the spec's limits; the envelope's are not the user's concern.
     tightened = tuple(
-        Tightened(held.name, tube, room_of(limit) - room_of(held), held.low, held.high)
+        Tightened(held.name, tube, limit.room - held.room, held.low, held.high)
         for tube, limit, (held, _) in zip(
             tubes.quantities[len(names) :], limits, watches, strict=False
         )

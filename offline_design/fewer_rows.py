@@ -38,7 +38,7 @@ def _with_steady_rows(
     """
     spec, rows = prediction.spec, []
     for limit, _ in watches:
-        gain, unit = limit.weights @ prediction.model.steady, min(limit.high, -limit.low)
+        gain, unit = limit.weights @ prediction.model.steady, limit.room
         if np.abs(gain) @ spec.commands.reach > _LEAST_ROOM * (1 - spec.epsilon) * unit:
             ends = np.array([limit.low, limit.high]) * (1 - spec.epsilon) / unit
             rows.append((limit.name, np.pad(gain / unit, (len(spec.states), 0)), *ends))

@@ -30,8 +30,7 @@ class Prediction:
 
     @cached_property
     def scale(self) -> Array:
-        reach = self.spec.commands.reach
-        return np.concatenate([self.envelope[: len(self.spec.A)], np.where(reach > 0, reach, 1)])
+        return np.concatenate([self.envelope[: len(self.spec.A)], self.spec.commands.unit])
 
     @cached_property
     def step(self) -> Array:

@@ -22,7 +22,6 @@ from offline_design.impulse import absolute_sums, integral
 from offline_design.polytope import Track
 from offline_design.prediction import Prediction, Watch, predict
 from offline_design.sampled import Adaptation, limit_weights
-from offline_design.tighten import room_of
 from offline_design.tube import FINE, Tubes
 from runtime.arrays import Array
 from runtime.design import AdmissibleSet, Design, Tube
@@ -86,10 +85,10 @@ def _robust_bundles(prediction: Prediction, drift: Drift, watch: Watch) -> list[
     kept = np.where(np.arange(len(instants)) > 0, drift.in_one_step(instants[:1, :n]), 0.0)
     kept += np.abs(instants[:, :n]) @ spec.uncertainty.noise
     final = float((kept + drift.for_ever(instants[:, :n])).max())
-    if final >= room_of(limit):
+    if final >= limit.room:
         raise DesignError(
             f"limits.{limit.name}: without adaptation the uncertainty can take {final:.4g} of "
-            f"{room_of(limit):.4g}, so the robust governor has no admissible command."
+            f"{limit.room:.4g}, so the robust governor has no admissible command."
         )
     ends = np.array(prediction.sides(limit))
     sides = list(ends - np.sign(ends) * final)

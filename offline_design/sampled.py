@@ -10,7 +10,7 @@ from offline_design.discretise import Model, spectral_radius
 from offline_design.envelope import envelope_around, nominal_reach, wire_rounding
 from offline_design.error_loop import ErrorLoop, error_loop
 from offline_design.estimator import estimator_matrix
-from offline_design.tighten import NoRoomError, room_of
+from offline_design.tighten import NoRoomError
 from offline_design.tube import FINE, ROUGH, Effort, Tubes, at_ticks, pushes, sampled_tubes
 from runtime.arrays import Array
 from runtime.spec import Spec
@@ -66,7 +66,7 @@ class _Sketch:
 
 
 def _rooms(spec: Spec) -> Array:
-    return np.array([room_of(limit) for limit in spec.limits])
+    return np.array([limit.room for limit in spec.limits])
 
 
 def may_fit(spec: Spec, model: Model, bandwidth: Array, effort: Effort) -> bool:

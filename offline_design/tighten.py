@@ -27,11 +27,6 @@ class NoRoomError(DesignError):
     """The error x - xn is too large. Another bandwidth or a shorter delay may mend that."""
 
 
-def room_of(limit: Limit) -> float:
-    """The distance from the operating point to the nearer side."""
-    return min(limit.high, -limit.low)
-
-
 def _percent_below(share: float) -> str:
     """Two digits, rounded down."""
     digit = 10.0 ** (math.floor(math.log10(share)) + 1)
@@ -43,15 +38,15 @@ def _remedy(spec: Spec, limit: Limit, tube: Tube, cause: str) -> str:
     if cause not in _BOUNDS:
         return "Narrow the widest limits and commands, shorten adaptive.T"
     others = [name for name in _BOUNDS if name != cause and tube.causes.get(name)]
-    if sum(tube.causes[name] for name in others) < room_of(limit) / 2:
+    if sum(tube.causes[name] for name in others) < limit.room / 2:
         others = []
     scaled = [cause, *others]
     kept = sum(part for name, part in tube.causes.items() if name in _BOUNDS and name not in scaled)
-    share = (room_of(limit) - kept) / (tube.total - kept)
+    share = (limit.room - kept) / (tube.total - kept)
     keys = ", ".join(_BOUNDS[name] for name in scaled)
     lower = f"Lower {keys} (the tube fits at {_percent_below(share)} of what is given)"
     cancelling = float(np.abs(limit.weights[len(spec.states) :]) @ spec.uncertainty.bound)
-    if cause == "uncertainty" and cancelling >= room_of(limit):
+    if cause == "uncertainty" and cancelling >= limit.room:
         return f"Cancelling f alone takes {cancelling:.4g}. {lower}"
     if cause == "unmatched":
         return f"Adaptation cannot cancel it. {lower}"
@@ -66,7 +61,7 @@ def tighten(spec: Spec, limit: Limit, tube: Tube) -> Limit:
         return replace(limit, low=low, high=high)
     cause = max(tube.causes, key=tube.causes.__getitem__)
     raise NoRoomError(
-        f"limits.{limit.name}: the tube ({tube.total:.4g}) leaves nothing of {room_of(limit):.4g}; "
+        f"limits.{limit.name}: the tube ({tube.total:.4g}) leaves nothing of {limit.room:.4g}; "
         f"{tube.causes[cause] / tube.total:.0%} of it is {_CAUSES.get(cause, cause)}. "
         f"{_remedy(spec, limit, tube, cause)}, or widen the limit past the tube."
     )

@@ -9,10 +9,6 @@ from runtime.design import Design
 from runtime.law import ABSURD_SAMPLE
 
 
-def period_ns(design: Design) -> int:
-    return round(design.spec.T * 1e9)
-
-
 def flight_baud(design: Design) -> int:
     """The design's baud rate, or an error that says why it cannot fly over a line."""
     if design.spec.delay == 0:
@@ -41,4 +37,4 @@ def arming(design: Design, session: int) -> tuple[Arm, Fallback]:
         high=_inward(limits.high[n:]),
         trusted=ABSURD_SAMPLE * design.tables.envelope[:n],
     )
-    return Arm(VERSION, n, m, spec.delay, session, period_ns(design)), fallback
+    return Arm(VERSION, n, m, spec.delay, session, spec.period_ns), fallback

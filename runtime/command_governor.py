@@ -33,7 +33,7 @@ class CommandGovernor:
         n, p = len(spec.states), len(spec.outputs)
         self._commands, self._table = spec.commands, tables.admissible
         self._closed, self._driven = tables.Ad + tables.Bd @ spec.Kx, tables.Bd @ spec.Kv
-        self._unit = np.where(spec.commands.reach > 0, spec.commands.reach, 1)
+        self._unit = spec.commands.unit
         self._Gx, self._Gv = self._table.G[:, :n], self._table.G[:, n:]
         lengths = np.linalg.norm(self._Gv * self._unit, axis=1)
         self._movable = lengths > TOLERANCE

@@ -12,7 +12,7 @@ from firmware_bridge.errors import LinkError, NoBoardError
 from firmware_bridge.framing import payloads
 from firmware_bridge.handshake import arm_frame, check_board, probe
 from firmware_bridge.port import open_port
-from runtime.arming import arming, flight_baud, period_ns
+from runtime.arming import arming, flight_baud
 from runtime.arrays import Array
 from runtime.controller import command_governor
 from runtime.design import Design
@@ -43,7 +43,7 @@ class Flight:
         self.design, self.baud, self.tally = design, flight_baud(design), Tally(design)
         self.references = new_references(spec, schedule)
         self.log = new_log(spec, LOG_ROWS)
-        self.link = new_link(len(spec.states), len(spec.inputs), period_ns(design))
+        self.link = new_link(len(spec.states), len(spec.inputs), spec.period_ns)
         self.refused: list[str] = []
         self.failure: Exception | None = None
         self._memory, self._r = new_memory(law), np.zeros(len(spec.outputs))

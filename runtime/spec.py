@@ -33,6 +33,11 @@ class Limit:
     low: float
     high: float
 
+    @property
+    def room(self) -> float:
+        """The distance from the operating point to the nearer side."""
+        return min(self.high, -self.low)
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -45,6 +50,11 @@ class Box:
     def reach(self) -> Array:
         """The largest absolute value of each element."""
         return np.maximum(np.abs(self.low), np.abs(self.high))
+
+    @property
+    def unit(self) -> Array:
+        """A size to divide each element by: its reach, or 1 where that is zero."""
+        return np.where(self.reach > 0, self.reach, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +120,11 @@ class Spec:
     def governor_ticks(self) -> int:
         """Ticks in one governor step."""
         return round(self.Td / self.T)
+
+    @property
+    def period_ns(self) -> int:
+        """T as the wire carries it. Both ends must round it alike."""
+        return round(self.T * 1e9)
 
     def plain_limits(self) -> Box:
         """The range of each of (x, u) under the limits that are on it alone."""

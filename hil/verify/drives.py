@@ -18,7 +18,7 @@ def _best_step(design: Design, model: Model, rows: Array) -> Array:
     """
     spec, table = design.spec, design.tables.admissible
     n, p = len(spec.states), len(spec.outputs)
-    unit = np.tile(np.where(spec.commands.reach > 0, spec.commands.reach, 1), 2)
+    unit = np.tile(spec.commands.unit, 2)
     rest, first, second = model.steady[:n] @ np.eye(p, 2 * p), np.eye(p, 2 * p), np.eye(2 * p)[p:]
     before, after = np.vstack([rest, first]) * unit, np.vstack([rest, second]) * unit
     G = np.vstack([table.G @ before, table.G @ after])

@@ -10,10 +10,9 @@ from hil.doctor.latency import Latency
 from hil.tick_timing import Replay, busy_scenario, record_tape, replay_step, replay_tick
 from l1rg import options
 from l1rg.histogram_text import duration, histogram, histogram_lines
-from l1rg.sources import design_from, is_design_file
+from l1rg.sources import design_as_given
 from l1rg.terminal import out, print_json, print_table, working
 from runtime.controller import Controller
-from runtime.design import load_design
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def _print(times: dict[str, _Times], ticks: int, T: float, limited: float) -> No
 @options.as_json
 def command(source: str, ticks: int, as_json: bool) -> None:
     """How long one tick of this design takes on this computer, with its limits active."""
-    design = load_design(source) if is_design_file(source) else design_from(source)
+    design = design_as_given(source)
     spec, scenario = design.spec, busy_scenario(design.spec)
     with working("Compiling (the first time only)"):
         tape = record_tape(design, scenario)

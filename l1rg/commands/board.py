@@ -5,10 +5,9 @@ import click
 from firmware_bridge.board_files import copy_board_files
 from hil.firmware_board import board_sizes
 from l1rg import options
-from l1rg.sources import design_from, is_design_file
+from l1rg.sources import design_as_given
 from l1rg.terminal import out, print_json
 from runtime.arming import flight_baud
-from runtime.design import load_design
 
 
 @click.command("board")
@@ -27,7 +26,7 @@ def command(source: str, folder: Path, as_json: bool) -> None:
 
     A systemd unit and a udev rule come too. Files that you have edited are never overwritten.
     """
-    design = load_design(source) if is_design_file(source) else design_from(source)
+    design = design_as_given(source)
     copied = copy_board_files(board_sizes(design.spec, flight_baud(design)), folder)
     if as_json:
         print_json({"folder": str(folder), **copied._asdict()})

@@ -5,9 +5,8 @@ from rich.text import Text
 
 from hil.doctor.examination import Examination, examine
 from l1rg import options
-from l1rg.sources import design_from, is_design_file
+from l1rg.sources import design_as_given
 from l1rg.terminal import out, print_json, working
-from runtime.design import load_design
 from runtime.realtime import last_core
 
 _STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
@@ -39,7 +38,7 @@ def _print(examination: Examination) -> None:
 @options.as_json
 def command(source: str, port: str | None, core: int | None, seconds: float, as_json: bool) -> int:
     """Is this computer, and its port, fit to fly this design? Also warms the compile cache."""
-    design = load_design(source) if is_design_file(source) else design_from(source)
+    design = design_as_given(source)
     with working("Starting") as show:
         examination = examine(design, port, last_core() if core is None else core, seconds, show)
     if as_json:

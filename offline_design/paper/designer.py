@@ -18,7 +18,6 @@ from offline_design.paper.sample_time import adaptive_gain
 from offline_design.prediction import Watch, predict
 from offline_design.sampled import Adaptation, adapt, limit_weights, stable_loop
 from offline_design.start import check_start
-from offline_design.tighten import room_of
 from offline_design.tube import ARITHMETIC, Tubes, sampled_tubes
 from runtime.arrays import frozen
 from runtime.design import Design, Tables, Tube
@@ -36,11 +35,11 @@ def _tubes(spec: Spec, bounds: Bounds) -> list[Tube]:
     parts = np.column_stack([weights @ bounds.by_f, weights @ bounds.by_estimate]).tolist()
     tubes = [Tube(sum(pair), dict(zip(_REMEDIES, pair, strict=True))) for pair in parts]
     for limit, tube in zip(spec.limits, tubes[len(bounds.tubes) :], strict=True):
-        if not tube.total < room_of(limit) * (1 - ARITHMETIC):
+        if not tube.total < limit.room * (1 - ARITHMETIC):
             cause = max(tube.causes, key=tube.causes.__getitem__)
             raise DesignError(
                 f"limits.{limit.name}: the paper's tube ({tube.total:.4g}) leaves nothing of "
-                f"{room_of(limit):.4g}; {tube.causes[cause] / tube.total:.0%} of it comes from the "
+                f"{limit.room:.4g}; {tube.causes[cause] / tube.total:.0%} of it comes from the "
                 f"{cause}. {_REMEDIES[cause]}; or use method sampled, whose tubes are tighter."
             )
     return tubes

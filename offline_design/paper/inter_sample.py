@@ -11,7 +11,6 @@ from offline_design.discretise import held
 from offline_design.impulse import integral
 from offline_design.paper.sample_time import row_sum_norm
 from offline_design.prediction import Prediction, Watch
-from offline_design.tighten import room_of
 from runtime.arrays import Array
 from runtime.spec import MAX_SAMPLED_GOVERNOR_TICKS, Limit, Spec
 
@@ -41,7 +40,7 @@ def nu(spec: Spec, limits: list[Limit], envelope: Array) -> float:
 
 
 def narrowed(limit: Limit, margin: float) -> Limit:
-    if not margin < room_of(limit):
+    if not margin < limit.room:
         raise DesignError(
             f"limits.{limit.name}: the motion between governor steps leaves no room. "
             "Shorten governor.Td."
