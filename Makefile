@@ -11,14 +11,14 @@ test: .venv/test
 
 # These need a C compiler, gcc-arm-none-eabi and qemu-system-arm.
 test-board: .venv/test
-	$(BIN)/pytest -q -rs -n 2 tests/board
+	$(BIN)/pytest -q -rs -n 2 tests/firmware_bridge/board
 
 # This needs clang with libFuzzer.
 fuzz-board: .venv/test
-	PYTHONPATH=tests $(BIN)/python tests/board/fuzz.py
+	PYTHONPATH=tests/support $(BIN)/python tests/firmware_bridge/board/fuzz.py
 
 soak: .venv/test
-	L1RG_FUZZ=20000 $(BIN)/pytest -q tests/test_design_file.py tests/test_record.py
+	L1RG_FUZZ=20000 $(BIN)/pytest -q tests/runtime/design tests/runtime/record
 	$(BIN)/pytest -q -s tests/soak
 
 # The peers need gcc, g++ and rt-tests; one that is missing is skipped.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.tick_timing import Tape
-from runtime.spec import Box
+from runtime.design.spec import Box
 
 
 def _table(table, n, copies, repeats):

@@ -6,8 +6,8 @@ from ctypes import c_long
 
 import numpy as np
 
-from firmware_bridge.framing import frame, frame_size, new_decoder, payloads
-from firmware_bridge.messages import (
+from firmware_bridge.wire.framing import frame, frame_size, new_decoder, payloads
+from firmware_bridge.wire.messages import (
     COMMANDED,
     STARTING,
     Kind,
@@ -16,9 +16,9 @@ from firmware_bridge.messages import (
     read_command,
     write_sensor,
 )
-from hil.board import board_receive, new_board
-from runtime.realtime import PRIORITY, go_realtime
-from runtime.spec import MAX_DELAY
+from hil.bench.board import board_receive, new_board
+from l1rg_base.realtime import PRIORITY, go_realtime
+from runtime.design.spec import MAX_DELAY
 
 _SESSION = 1  # what a new flight gives a board that has just booted
 

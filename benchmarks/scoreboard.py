@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from l1rg.histogram_text import duration
+from l1rg.cli.text.histogram import duration
 
 
 @dataclass(frozen=True)

@@ -13,16 +13,16 @@ import numpy as np
 import pytest
 from prober import Prober
 
-from firmware_bridge.messages import Kind
-from firmware_bridge.port import open_pty
-from hil.emulator import Emulator, Setup
+from firmware_bridge.wire.messages import Kind
+from firmware_bridge.wire.port import open_pty
+from hil.bench.emulator import Emulator, Setup
 from hil.tick_timing import busy_scenario
-from l1rg.cockpit import Cockpit
-from l1rg.histogram_text import duration
-from runtime.flight import Flight
-from runtime.log import join_rows
-from runtime.realtime import PRIORITY, go_realtime, last_core, unlock_memory
-from runtime.recorder import Recorder, new_record_path
+from l1rg.cli.cockpit import Cockpit
+from l1rg.cli.text.histogram import duration
+from l1rg_base.realtime import PRIORITY, go_realtime, last_core, unlock_memory
+from runtime.flight.runner import Flight
+from runtime.record.recorder import Recorder, new_record_path
+from runtime.record.ring import join_rows
 
 _TICKS = 1000
 _ROUNDS = 7

@@ -6,7 +6,7 @@ from peers.mpc import OsqpMpc, TinyMpc, Tuning, fly_mpc
 
 import l1rg
 from hil.tick_timing import record_tape, replay_step
-from l1rg.histogram_text import duration
+from l1rg.cli.text.histogram import duration
 
 # From tune_mpc.py.
 _TUNINGS = {

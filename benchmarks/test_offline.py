@@ -7,13 +7,13 @@ import numpy as np
 from peers.textbook_set import largest, textbook_set
 
 import l1rg
-from offline_design.admissible_set import admissible_set
-from offline_design.between_steps import guard_between_steps
+from offline_design.admissible.between_steps import guard_between_steps
+from offline_design.admissible.prediction import predict
+from offline_design.admissible.table import admissible_set
 from offline_design.designer import tightened_limits
-from offline_design.discretise import nominal_model
-from offline_design.prediction import predict
-from offline_design.sampled import adapt
-from offline_design.tube import FINE
+from offline_design.tube.adaptation import adapt
+from offline_design.tube.bounds import FINE
+from offline_design.tube.discretise import nominal_model
 
 
 def _timed(function, *arguments):

@@ -8,7 +8,7 @@ from peers.numpy_law import NumpyLaw
 
 import l1rg
 from hil.tick_timing import replay_step, replay_tick
-from l1rg.histogram_text import duration
+from l1rg.cli.text.histogram import duration
 
 
 def _least(replays):

@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 from typing import NamedTuple
 
-from firmware_bridge.errors import InputError
+from l1rg_base.errors import InputError
 
 _SOURCES = Path(__file__).parent / "board"
 _PATTERNS = ("*.c", "*.h", "*.ld", "Makefile", "*.service", "*.rules")

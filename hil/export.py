@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
-from hil.run import write_table
-from runtime.arrays import Array
-from runtime.atomic_file import atomic_file
-from runtime.record_file import Record
-from runtime.tick import ANSWERED
+from hil.simulation.run import write_table
+from l1rg_base.arrays import Array
+from l1rg_base.atomic_file import atomic_file
+from l1rg_base.errors import InputError
+from runtime.law.status import ANSWERED
+from runtime.record.file import Record
 
 _SCALARS = ("tick", "mode", "cause", "status", "missed", "clipped")
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge import libc
-from firmware_bridge.compiled import compiled
-from firmware_bridge.group import Group
 from hil.doctor.rehearsal import swinging_scenario
-from hil.simulator import simulate
-from runtime.arrays import Array, frozen
-from runtime.design import Design
-from runtime.law import Law, Memory, Sample, law_of, new_memory, new_sample
-from runtime.linear import copy
-from runtime.spec import Scenario, Spec
-from runtime.tick import tick
+from hil.simulation.simulator import simulate
+from l1rg_base.arrays import Array, frozen
+from l1rg_base.jit import libc
+from l1rg_base.jit.compiled import compiled
+from l1rg_base.jit.group import Group
+from l1rg_base.jit.vectors import copy
+from runtime.design.spec import Scenario, Spec
+from runtime.design.values import Design
+from runtime.law.structures import Law, Memory, Sample, law_of, new_memory, new_sample
+from runtime.law.tick import tick
 
 Nanoseconds = NDArray[np.int64]
 

@@ -10,14 +10,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from firmware_bridge.errors import DesignError, Error, InputError
-    from hil.run import Run
+    from hil.simulation.run import Run
     from l1rg.api import design, load_spec, simulate
-    from offline_design.spec_reader import make_spec
-    from runtime.controller import Controller
-    from runtime.design import Design, load_design
-    from runtime.law import Status
-    from runtime.spec import Spec
+    from l1rg_base.errors import DesignError, Error, InputError
+    from offline_design.spec.reader import make_spec
+    from runtime.design.load import load_design
+    from runtime.design.spec import Spec
+    from runtime.design.values import Design
+    from runtime.law.controller import Controller
+    from runtime.law.status import Status
 
 __all__ = [
     "Controller",
@@ -36,14 +37,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "firmware_bridge.errors": ("DesignError", "Error", "InputError"),
-    "hil.run": ("Run",),
+    "l1rg_base.errors": ("DesignError", "Error", "InputError"),
+    "hil.simulation.run": ("Run",),
     "l1rg.api": ("design", "load_spec", "simulate"),
-    "offline_design.spec_reader": ("make_spec",),
-    "runtime.controller": ("Controller",),
-    "runtime.design": ("Design", "load_design"),
-    "runtime.law": ("Status",),
-    "runtime.spec": ("Spec",),
+    "offline_design.spec.reader": ("make_spec",),
+    "runtime.law.controller": ("Controller",),
+    "runtime.design.load": ("load_design",),
+    "runtime.design.values": ("Design",),
+    "runtime.law.status": ("Status",),
+    "runtime.design.spec": ("Spec",),
 }
 
 

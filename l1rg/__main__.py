@@ -13,7 +13,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from l1rg.cli import run
+        from l1rg.cli.main import run
 
         status = run(sys.argv[1:])
     except KeyboardInterrupt:

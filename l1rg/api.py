@@ -4,13 +4,13 @@ import os
 from numbers import Integral
 from typing import TYPE_CHECKING, Literal
 
-from firmware_bridge.errors import InputError
 from l1rg.bundled import examples, locate
-from runtime.design import Design
-from runtime.spec import Spec, check_scenario_ticks
+from l1rg_base.errors import InputError
+from runtime.design.spec import Spec, check_scenario_ticks
+from runtime.design.values import Design
 
 if TYPE_CHECKING:
-    from hil.run import Run
+    from hil.simulation.run import Run
 
 MAX_SEED = 2**62
 
@@ -27,7 +27,7 @@ def _check_choice(name: str, value: object, *choices: str) -> None:
 
 def load_spec(path: str | os.PathLike[str]) -> Spec:
     """Read a spec file, or the bundled example of that name."""
-    from offline_design.spec_reader import load_spec
+    from offline_design.spec.reader import load_spec
 
     _check_type("path", path, (str, os.PathLike), "a spec file's path or an example's name")
     if not os.path.lexists(locate(path)):
@@ -59,8 +59,8 @@ def simulate(
 
     The `controller` "rg" or "rrg" flies that rival instead, designed from the same spec.
     """
-    from hil.simulator import simulate
-    from runtime.reference_csv import read_reference
+    from hil.simulation.simulator import simulate
+    from offline_design.spec.files.reference_csv import read_reference
 
     _check_type("design", design, Design, "a Design, from l1rg.design or l1rg.load_design")
     _check_choice("controller", controller, "l1rg", "rg", "rrg")
@@ -71,7 +71,7 @@ def simulate(
     check_scenario_ticks(design.spec)
     schedule = None if reference is None else read_reference(reference, design.spec.outputs)
     if controller != "l1rg":
-        from offline_design.rivals import rival_design
+        from offline_design.paper.rivals import rival_design
 
         design = rival_design(design.spec, controller)
     return simulate(design, schedule, int(seed))

@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_bridge.baud import choose_baud
-from firmware_bridge.errors import DesignError
-from offline_design.admissible_set import admissible_set
-from offline_design.between_steps import guard_between_steps
-from offline_design.discretise import Model, nominal_model
-from offline_design.envelope import envelope_limits
-from offline_design.estimator import weighted_inverse
+from firmware_bridge.wire.baud import choose_baud
+from l1rg_base.arrays import frozen
+from l1rg_base.errors import DesignError
+from offline_design.admissible.between_steps import guard_between_steps
+from offline_design.admissible.prediction import Watch, predict
+from offline_design.admissible.start import check_start
+from offline_design.admissible.table import admissible_set
 from offline_design.largest_delay import largest_delay, longest_affordable
-from offline_design.prediction import Watch, predict
-from offline_design.sampled import Adaptation, adapt, may_fit
-from offline_design.start import check_start
-from offline_design.tighten import NoRoomError, tighten
-from offline_design.tube import FINE, ROUGH, Effort
-from runtime.arrays import frozen
-from runtime.design import AdmissibleSet, Certificate, Design, Tables, Tightened
-from runtime.spec import MAX_DELAY, Box, Limit, Spec
+from offline_design.tube.adaptation import Adaptation, adapt, may_fit
+from offline_design.tube.bounds import FINE, ROUGH, Effort
+from offline_design.tube.discretise import Model, nominal_model
+from offline_design.tube.envelope import envelope_limits
+from offline_design.tube.estimator import weighted_inverse
+from offline_design.tube.tighten import NoRoomError, tighten
+from runtime.design.spec import MAX_DELAY, Box, Limit, Spec
+from runtime.design.values import AdmissibleSet, Certificate, Design, Tables, Tightened
 
 Progress = Callable[[str], object]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from offline_design.tube import FINE, ROUGH, Effort
-from runtime.spec import MAX_DELAY, Spec
+from offline_design.tube.bounds import FINE, ROUGH, Effort
+from runtime.design.spec import MAX_DELAY, Spec
 
 # A tube's cost grows as (its quantities * the error loop's states)^2. This is some ten seconds.
 _MOST_WORK = 6500

@@ -1,8 +1,8 @@
 """The two ways from a spec to an L1-RG design."""
 
 from offline_design.designer import Progress, sampled_design
-from runtime.design import Design
-from runtime.spec import Spec, check_governor_ticks
+from runtime.design.spec import Spec, check_governor_ticks
+from runtime.design.values import Design
 
 
 def design_by(

@@ -1,113 +1,75 @@
+"""The map in docs/architecture.md, held against the imports. Its order is the rule."""
+
 import ast
-import os
-import subprocess
-import sys
+import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
-import numpy as np
 import pytest
-import reference_wire as wire
-from numba.core.errors import NumbaError
-
-import l1rg
-from firmware_bridge.compile_cache import sources
-from firmware_bridge.compiled import Struct, compiled
-from firmware_bridge.group import Group
 
 ROOT = Path(__file__).parent.parent
-ORDER = ["firmware_bridge", "runtime", "offline_design", "hil", "l1rg"]
+ORDER = ["l1rg_base", "firmware_bridge", "runtime", "offline_design", "hil", "l1rg"]
+ROOMS = re.findall(r"^\| `(\w+/[\w/.]*)` \|", (ROOT / "docs/architecture.md").read_text(), re.M)
+FILES = [path.relative_to(ROOT) for package in ORDER for path in (ROOT / package).rglob("*.py")]
+
+
+def imported_names(path):
+    """Also those inside functions, and those for the type checker alone."""
+    for node in ast.walk(ast.parse((ROOT / path).read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def file_of(name):
+    path = Path(*name.split("."))
+    homes = [each for at in (path, path.parent) for each in (Path(f"{at}.py"), at / "__init__.py")]
+    return next((home for home in homes if home in FILES), None)
+
+
+IMPORTS = {path: set(filter(None, map(file_of, imported_names(path)))) for path in FILES}
+
+
+def room_of(path):
+    """A file with a row of its own, or else its folder."""
+    for room in (path.as_posix(), f"{path.parent.as_posix()}/"):
+        if room in ROOMS:
+            return ROOMS.index(room)
+    pytest.fail(f"{path} is in no room of the map")
 
 
 @pytest.mark.parametrize("package", ORDER[:-1])
 def test_imports_run_one_way(package):
-    imported = set()
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                imported.add(node.module.split(".")[0])
-            elif isinstance(node, ast.Import):
-                imported |= {alias.name.split(".")[0] for alias in node.names}
+    imported = {to.parts[0] for path in FILES if path.parts[0] == package for to in IMPORTS[path]}
     assert package in imported
     assert not imported & set(ORDER[ORDER.index(package) + 1 :])
 
 
-def test_the_public_names():
-    """A name may be added here, never taken away."""
-    functions = {"design", "load_design", "load_spec", "make_spec", "simulate"}
-    classes = {
-        "Controller",
-        "Design",
-        "Run",
-        "Spec",
-        "Status",
-        "Error",
-        "DesignError",
-        "InputError",
+def test_a_room_imports_only_those_above_it_on_the_map():
+    pairs = [(path, to) for path in FILES for to in IMPORTS[path]]
+    assert [(path, to) for path, to in pairs if room_of(to) > room_of(path)] == []
+
+
+def test_every_room_on_the_map_exists():
+    assert [room for room in ROOMS if not (ROOT / room).exists()] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert len(list(TopologicalSorter(IMPORTS).static_order())) == len(FILES)
+
+
+def test_no_folder_is_crowded():
+    sources = [path for path in FILES if path.name != "__init__.py"]
+    folders = [path.parent.as_posix() for path in sources]
+    assert {folder for folder in folders if folders.count(folder) > 13} <= {"l1rg/cli/commands"}
+
+
+def test_numba_is_used_in_one_folder():
+    users = {
+        path.parent.as_posix()
+        for path in FILES
+        if any(name.startswith(("numba", "llvmlite")) for name in imported_names(path))
     }
-    assert set(l1rg.__all__) == functions | classes
-    assert all(getattr(l1rg, name).__name__ == name for name in l1rg.__all__)
-
-
-def test_compiled_code_cannot_allocate():
-    with pytest.raises((NumbaError, RuntimeError), match="NRT"):
-        compiled(lambda size: np.zeros(size).sum())(3)
-
-
-def test_the_cache_follows_imports_across_files():
-    assert ROOT / "firmware_bridge/libc.py" in sources(ROOT / "hil/cable.py")
-    read = sources(ROOT / "runtime/loop.py")
-    assert {ROOT / "runtime/governor.py", ROOT / "firmware_bridge/libc.py"} <= read
-
-
-class Counter(Struct):
-    flag: bool
-    count: int
-
-
-class Inner(Group):
-    cube: np.ndarray
-
-
-class Outer(Group):
-    gain: float
-    on: bool
-    pair: tuple
-    counter: Counter
-    inner: Inner
-
-
-@compiled
-def _use(outer):
-    outer.counter.count += outer.pair[1] * outer.on
-    outer.pair[0][1] = 7
-    return outer.gain * outer.inner.cube[1, 2, 3]
-
-
-def test_a_group_shares_its_members_with_compiled_code():
-    cube = np.arange(24.0).reshape(2, 3, 4)
-    outer = Outer(0.5, True, (np.zeros(2, np.uint8), -3), Counter.new(count=10), Inner(cube))
-    assert _use(outer) == 11.5
-    assert outer.counter.count == 7 and outer.pair[0].tolist() == [0, 7]
-
-
-def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
-    program = "from firmware_bridge.framing import frame; print(frame(b'1').hex())"
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
-
-    def framed(before=""):
-        command, folder = [sys.executable, "-c", before + program], {"L1RG_CACHE": str(tmp_path)}
-        return subprocess.check_output(command, env=os.environ | folder, text=True).strip()
-
-    assert framed(full) == framed() == wire.framed(b"1").hex()
-    indexes = list(tmp_path.rglob("*.nbi"))
-    for index in indexes:
-        index.write_bytes(b"")
-    assert framed() == wire.framed(b"1").hex()
-    assert indexes and all(index.stat().st_size for index in indexes)
-
-
-def test_the_cache_reads_no_other_library_beside_an_installed_copy(tmp_path, monkeypatch):
-    monkeypatch.setattr("firmware_bridge.compile_cache._ROOT", tmp_path)
-    (tmp_path / "hillside.py").write_text("from hillside import itself\n")
-    (tmp_path / "ours.py").write_text("from hillside import anything\n")
-    assert sources(tmp_path / "ours.py") == {tmp_path / "ours.py"}
+    assert users == {"l1rg_base/jit"}

@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 
 from hil.tick_timing import Replay
-from runtime.law import law_of
+from runtime.law.structures import law_of
 
 _BLOCK = 32
 

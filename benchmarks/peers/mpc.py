@@ -11,10 +11,10 @@ from scipy import sparse
 from scipy.linalg import solve_discrete_are
 from scipy.signal import cont2discrete
 
-from firmware_bridge.compiled import bind
-from hil.plant import advance, new_plant
-from hil.truth import new_truth
-from runtime.references import new_references, reference_at
+from hil.plants.spec_plant import advance, new_plant
+from hil.plants.truth import new_truth
+from l1rg_base.jit.compiled import bind
+from runtime.flight.references import new_references, reference_at
 
 # The diagonals of Q and R. The quadrotor's are those of its baseline law.
 _WEIGHTS = {

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from firmware_bridge.baud import wire_time
-from firmware_bridge.errors import LinkError
-from firmware_bridge.handshake import check_board, probe
-from firmware_bridge.messages import Kind
-from firmware_bridge.port import open_port
+from firmware_bridge.wire.baud import wire_time
+from firmware_bridge.wire.handshake import check_board, probe
+from firmware_bridge.wire.messages import Kind
+from firmware_bridge.wire.port import open_port
 from hil.doctor import traps
 from hil.doctor.finding import Finding
 from hil.doctor.latency import Latency, round_trips, wake_ups
 from hil.doctor.rehearsal import Rehearsal, rehearse
-from runtime.arming import arming, flight_baud
-from runtime.design import Design
-from runtime.realtime import go_realtime, unlock_memory
+from l1rg_base.errors import LinkError
+from l1rg_base.realtime import go_realtime, unlock_memory
+from runtime.design.values import Design
+from runtime.flight.arming import arming, flight_baud
 
 R = TypeVar("R")
 _FIRST_ANSWER = 5.0

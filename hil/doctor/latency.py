@@ -11,9 +11,9 @@ import numpy as np
 import serial
 from numpy.typing import ArrayLike
 
-from firmware_bridge.errors import LinkError
-from firmware_bridge.framing import Decoder, frame, new_decoder, payloads
-from firmware_bridge.messages import Kind, is_message, payload_size, read_hello, write_token
+from firmware_bridge.wire.framing import Decoder, frame, new_decoder, payloads
+from firmware_bridge.wire.messages import Kind, is_message, payload_size, read_hello, write_token
+from l1rg_base.errors import LinkError
 
 _LOST_AFTER = 0.25
 

@@ -5,15 +5,15 @@ from typing import Any, cast
 
 import numpy as np
 
+from hil.bench.emulator import Setup
+from hil.bench.emulator_process import emulator_process
 from hil.doctor.latency import Latency
-from hil.emulator import Setup
-from hil.emulator_process import emulator_process
-from runtime.arming import flight_baud
-from runtime.design import Design
-from runtime.flight import Flight
-from runtime.log import join_rows
-from runtime.loop import fly
-from runtime.spec import Scenario, Schedule, Spec
+from runtime.design.spec import Scenario, Schedule, Spec
+from runtime.design.values import Design
+from runtime.flight.arming import flight_baud
+from runtime.flight.loop import fly
+from runtime.flight.runner import Flight
+from runtime.record.ring import join_rows
 
 _TICKS = 4000
 _SWINGS = 8

@@ -15,8 +15,8 @@ from hil.report.page import write_page
 from hil.report.picture import Picture
 from hil.report.set_slice import admissible_set
 from hil.report.signals import Signals, signals_of_run
-from hil.run import Run
-from hil.tracking import rms_error, settled_error
+from hil.simulation.run import Run
+from hil.simulation.tracking import rms_error, settled_error
 
 
 def write_report(run: Run, folder: Path) -> Path:

@@ -7,8 +7,8 @@ import numpy as np
 from hil.report.link import marks
 from hil.report.picture import BLUE, GREY, INK, ORANGE, RED, Bounds, Curve, Panel, Picture, Style
 from hil.report.signals import Signals
-from runtime.arrays import Array
-from runtime.verdict import LimitResult
+from l1rg_base.arrays import Array
+from runtime.record.verdict import LimitResult
 
 MAX_LIMIT_PANELS = 64
 _ROUNDING = 1 + 1e-9

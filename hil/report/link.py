@@ -5,9 +5,9 @@ import numpy as np
 from hil.report.picture import BLUE, GREY, INK, ORANGE, PURPLE, RED, Mark, Panel, Picture, Style
 from hil.report.signals import ALARMED, Signals
 from hil.report.timeline import Timeline
-from runtime.arrays import Array
-from runtime.modes import Cause, Mode
-from runtime.tick import BAD_SAMPLE
+from l1rg_base.arrays import Array
+from runtime.flight.modes import Cause, Mode
+from runtime.law.status import BAD_SAMPLE
 
 _FALLBACK = Style("ticks on the fallback", GREY, "area")
 _OUTAGE = Style("mostly on the fallback", "#dfe3e8", "area")

@@ -12,7 +12,7 @@ import jinja2
 
 from hil.report.histories import used
 from hil.report.picture import Picture
-from runtime.atomic_file import atomic_file
+from l1rg_base.atomic_file import atomic_file
 
 
 def _number(value: float, digits: int = 4) -> str:

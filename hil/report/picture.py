@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from runtime.arrays import Array
+from l1rg_base.arrays import Array
 
 # After Okabe and Ito's palette, so that they differ for readers who confuse red and green.
 BLUE, ORANGE, GREEN, PURPLE, RED = "#0067b1", "#e69f00", "#009e73", "#a8509a", "#c9331b"

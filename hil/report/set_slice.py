@@ -5,8 +5,8 @@ import numpy as np
 from hil.report.histories import COMMAND
 from hil.report.picture import BLUE, GREEN, GREY, INK, Curve, Panel, Picture, Style
 from hil.report.signals import Signals
-from runtime.arrays import Array
-from runtime.design import Design
+from l1rg_base.arrays import Array
+from runtime.design.values import Design
 
 _HELD = Style("admissible at steady state", BLUE, "area")
 _AT_ONCE = Style("admissible in one step from zero", GREEN, "area")

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.report.timeline import Timeline
-from hil.run import Run
-from runtime.arrays import Array
-from runtime.design import Design
-from runtime.log import Rows
-from runtime.modes import Cause
-from runtime.record_file import Record
-from runtime.tick import BAD_REFERENCE, BAD_SAMPLE, OUTSIDE_BOUND, OUTSIDE_TUBE
-from runtime.verdict import Tally, Verdict
+from hil.simulation.run import Run
+from l1rg_base.arrays import Array
+from runtime.design.values import Design
+from runtime.flight.modes import Cause
+from runtime.law.status import BAD_REFERENCE, BAD_SAMPLE, OUTSIDE_BOUND, OUTSIDE_TUBE
+from runtime.record.file import Record
+from runtime.record.ring import Rows
+from runtime.record.verdict import Tally, Verdict
 
 ALARMED = OUTSIDE_TUBE | OUTSIDE_BOUND
 _TALLY_ROWS = 20_000

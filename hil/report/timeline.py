@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.report.picture import Curve, Style
-from runtime.arrays import Array
+from l1rg_base.arrays import Array
 
 BINS = 800
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
-from hil.verify.rig import Cells, Rig, Script, fly, new_rig, rewind
-from runtime.arrays import Array
-from runtime.controller import command_governor
-from runtime.design import Design
-from runtime.law import law_of
-from runtime.spec import Spec
-from runtime.tick import BAD_SAMPLE, OUTSIDE_BOUND, OUTSIDE_TUBE
+from hil.verify.closed_loop import Cells, ClosedLoop, Script, fly, new_loop, rewind
+from l1rg_base.arrays import Array
+from l1rg_base.errors import InputError
+from runtime.design.spec import Spec
+from runtime.design.values import Design
+from runtime.law.controller import command_governor
+from runtime.law.status import BAD_SAMPLE, OUTSIDE_BOUND, OUTSIDE_TUBE
+from runtime.law.structures import law_of
 
 _SHORTEST_RUN, _LONGEST_RUN = 1000, 50_000
 _SETTLED = 4.0  # time constants
@@ -66,25 +66,29 @@ class Arena:
         wanted = max(self.spec.scenario.duration / self.spec.T, _SETTLED * slowest_ticks(self.spec))
         self.run_ticks = round(min(max(wanted, _SHORTEST_RUN), _LONGEST_RUN))
 
-    def new_rig(self) -> Rig:
-        return new_rig(self.law, np.array([each.weights for each in self.quantities]))
+    def new_loop(self) -> ClosedLoop:
+        return new_loop(self.law, np.array([each.weights for each in self.quantities]))
 
-    def fly(self, case: str, rig: Rig, x0: Array, legs: Sequence[tuple[Cells, Script]]) -> Outcome:
-        rewind(rig, x0)
-        engaged = all(fly(rig, *leg) or self._start_by_search(rig, *leg) for leg in legs)
-        failures = dict(self._failures(rig))
+    def fly(
+        self, case: str, loop: ClosedLoop, x0: Array, legs: Sequence[tuple[Cells, Script]]
+    ) -> Outcome:
+        rewind(loop, x0)
+        engaged = all(fly(loop, *leg) or self._start_by_search(loop, *leg) for leg in legs)
+        failures = dict(self._failures(loop))
         if not engaged:
             failures["start"] = f"no first command was found at x = {x0.tolist()}"
-        return Outcome(case, rig.lowest.copy(), rig.highest.copy(), rig.widest.copy(), failures)
+        return Outcome(case, loop.lowest.copy(), loop.highest.copy(), loop.widest.copy(), failures)
 
-    def _start_by_search(self, rig: Rig, cells: Cells, script: Script) -> bool:
+    def _start_by_search(self, loop: ClosedLoop, cells: Cells, script: Script) -> bool:
         """As `Controller` does where the tick's own short search finds no first command."""
         with suppress(InputError):
-            rig.sample.target[:] = command_governor(self.design).first_command(rig.memory.ahead, "")
-        return fly(rig, cells, script)
+            loop.sample.target[:] = command_governor(self.design).first_command(
+                loop.memory.ahead, ""
+            )
+        return fly(loop, cells, script)
 
-    def _failures(self, rig: Rig) -> Iterator[tuple[str, str]]:
-        extremes = zip(self.quantities, rig.lowest, rig.highest, rig.widest, strict=True)
+    def _failures(self, loop: ClosedLoop) -> Iterator[tuple[str, str]]:
+        extremes = zip(self.quantities, loop.lowest, loop.highest, loop.widest, strict=True)
         for (name, _, low, high, tube), lowest, highest, widest in extremes:
             if highest > high:
                 yield f"high:{name}", f"{name} reached {highest:.6g}, past its limit of {high:.6g}"
@@ -92,7 +96,7 @@ class Arena:
                 yield f"low:{name}", f"{name} reached {lowest:.6g}, past its limit of {low:.6g}"
             if not widest <= tube:
                 yield f"tube:{name}", f"{name} strayed by {widest:.6g}, past its tube of {tube:.6g}"
-        if rig.flags.status & (OUTSIDE_TUBE | OUTSIDE_BOUND):
+        if loop.flags.status & (OUTSIDE_TUBE | OUTSIDE_BOUND):
             yield "monitor", "the monitor fired, though the assumptions held"
-        if rig.flags.status & BAD_SAMPLE:
+        if loop.flags.status & BAD_SAMPLE:
             yield "sample", "the tick refused a sample as absurd"

@@ -5,12 +5,12 @@ A run depends on the seed and its own number alone, so any one can be flown agai
 
 import numpy as np
 
-from firmware_bridge.compiled import compiled, inlined
-from hil.chance import uniform
+from hil.plants.randomness import uniform
 from hil.verify.arena import Arena, Outcome
-from hil.verify.rig import cells_between, new_script
-from offline_design.discretise import tick_grid
-from runtime.arrays import Array
+from hil.verify.closed_loop import cells_between, new_script
+from l1rg_base.arrays import Array
+from l1rg_base.jit.compiled import compiled, inlined
+from offline_design.tube.discretise import tick_grid
 
 # Linear systems are at their worst under signals that sit at their bounds.
 _AT_BOUND = 0.75
@@ -20,9 +20,9 @@ _MOST_CELLS = 16
 
 
 @inlined
-def _within(chance: float, low: float, high: float) -> float:
+def _within(random: float, low: float, high: float) -> float:
     """One end or the other, or now and then a point in between."""
-    share = (chance - _AT_BOUND / 2) / (1 - _AT_BOUND)
+    share = (random - _AT_BOUND / 2) / (1 - _AT_BOUND)
     return min(max(low + share * (high - low), low), high)
 
 
@@ -52,7 +52,7 @@ class Campaign:
 
     def fly(self, runs: range) -> list[Outcome]:
         arena, spec = self._arena, self._arena.spec
-        rig, script = arena.new_rig(), new_script(spec, self._cells, arena.run_ticks)
+        loop, script = arena.new_loop(), new_script(spec, self._cells, arena.run_ticks)
         x0, full = np.zeros((1, len(spec.A))), np.ones(script.pushes.shape[1])
         signals = [
             (x0, spec.start.low, spec.start.high, 0.5),
@@ -66,5 +66,5 @@ class Campaign:
             for values, low, high, shortest in signals:
                 _draw(values, low.copy(), high.copy(), shortest, self._seed, stream)
                 stream += len(low)
-            outcomes.append(arena.fly(f"random:{run}", rig, x0[0], [(self._cells, script)]))
+            outcomes.append(arena.fly(f"random:{run}", loop, x0[0], [(self._cells, script)]))
         return outcomes

@@ -6,9 +6,9 @@ import highspy
 import numpy as np
 
 from hil.verify.arena import Arena
-from offline_design.discretise import Model, nominal_model
-from runtime.arrays import Array
-from runtime.design import Design
+from l1rg_base.arrays import Array
+from offline_design.tube.discretise import Model, nominal_model
+from runtime.design.values import Design
 
 
 def _best_step(design: Design, model: Model, rows: Array) -> Array:

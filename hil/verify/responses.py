@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.verify.arena import Arena, slowest_ticks
-from hil.verify.rig import cells_between, fly, new_script, rewind
-from runtime.arrays import Array
+from hil.verify.closed_loop import cells_between, fly, new_script, rewind
+from l1rg_base.arrays import Array
 
 # An impulse is this share of the envelope: too small for any guard, and the loop is linear.
 _NUDGE = 1e-10
@@ -27,7 +27,7 @@ class Responses(NamedTuple):
 
 
 def _measured(arena: Arena, ticks: int) -> Responses:
-    spec, rig = arena.spec, arena.new_rig()
+    spec, loop = arena.spec, arena.new_loop()
     cells = cells_between(spec, np.array([0, spec.T]))
     lead, script = new_script(spec, cells, 1), new_script(spec, cells, ticks)
     n, noise = len(spec.A), spec.uncertainty.noise
@@ -36,17 +36,17 @@ def _measured(arena: Arena, ticks: int) -> Responses:
         (used,) = np.nonzero(sizes)
         result = np.empty((*script.error.T.shape, len(used)))
         for column, i in enumerate(used):
-            rewind(rig, np.zeros(n))
+            rewind(loop, np.zeros(n))
             if not first:
-                fly(rig, cells, lead)
+                fly(loop, cells, lead)
             target[i] = nudge = _NUDGE * arena.design.tables.envelope[i]
-            fly(rig, cells, script)
+            fly(loop, cells, script)
             result[..., column] = script.error.T * (sizes[i] / nudge)
             script.noise[0] = 0
         return result
 
     return Responses(
-        kick=responses(np.ones(n), rig.true, first=False),
+        kick=responses(np.ones(n), loop.true, first=False),
         noise=responses(noise, script.noise[0], first=False),
         first=responses(noise, script.noise[0], first=True),
     )

@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
 from hil.verify.arena import Arena, Outcome, Quantity
 from hil.verify.campaign import Campaign
 from hil.verify.worst_case import Adversary
-from runtime.design import Design
-from runtime.text import shown
+from l1rg_base.errors import InputError
+from l1rg_base.text import shown
+from runtime.design.values import Design
 
 DEFAULT_RUNS, MAX_RUNS = 200, 1_000_000
 _BATCH = 20

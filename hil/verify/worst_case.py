@@ -6,11 +6,11 @@ Each sits at its bound, with the sign of its own effect on that quantity at the 
 import numpy as np
 
 from hil.verify.arena import Arena, Outcome, Quantity
+from hil.verify.closed_loop import Cells, Script, cells_between, new_script
 from hil.verify.drives import drives
 from hil.verify.responses import measure_responses
-from hil.verify.rig import Cells, Script, cells_between, new_script
-from offline_design.discretise import flows, tick_grid
-from runtime.arrays import Array
+from l1rg_base.arrays import Array
+from offline_design.tube.discretise import flows, tick_grid
 
 SIDES = {"high": 1.0, "low": -1.0}
 # The earliest tick that comes this close to the worst is taken, which keeps flights short.
@@ -60,7 +60,7 @@ class Adversary:
             r, heights = max(trials, key=lambda trial: trial[1].max())
         k = int(np.argmax(heights.max(axis=0) >= heights.max() - _NEARLY * reach.max()))
         legs = self._legs(weights, int(heights[:, k].argmax()), r[: k + 1])
-        return self._arena.fly(f"{kind}:{quantity.name}", self._arena.new_rig(), self._x0, legs)
+        return self._arena.fly(f"{kind}:{quantity.name}", self._arena.new_loop(), self._x0, legs)
 
     def _gains(self, weights: Array, instant: int) -> tuple[Array, Array, Array, Array]:
         """The effect of earlier ticks' pushes, noise, the first noise, and this tick's pushes."""
@@ -81,7 +81,7 @@ class Adversary:
         cells = cells_between(spec, np.array([0, spec.T]))
         script = new_script(spec, cells, len(r))
         script.r[:] = r
-        self._arena.fly("", self._arena.new_rig(), self._x0, [(cells, script)])
+        self._arena.fly("", self._arena.new_loop(), self._x0, [(cells, script)])
         ages = np.minimum(np.arange(len(r)), reach.shape[1] - 1)
         return r, weights @ self._flows @ script.nominal.T + reach[:, ages]
 

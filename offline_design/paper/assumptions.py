@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.errors import InputError
-from offline_design.expression import parse, variables_used
-from offline_design.intervals import upper_bound
-from offline_design.postfix import Postfix
-from offline_design.spec_tables.limits import extent
-from runtime.arrays import Array
-from runtime.spec import Box, Spec
+from l1rg_base.arrays import Array
+from l1rg_base.errors import InputError
+from offline_design.spec.expressions.intervals import upper_bound
+from offline_design.spec.expressions.parser import parse, variables_used
+from offline_design.spec.expressions.postfix import Postfix
+from offline_design.spec.tables.limits import extent
+from runtime.design.spec import Box, Spec
 
 
 @dataclass(frozen=True, eq=False)

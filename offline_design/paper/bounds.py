@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.errors import DesignError
+from l1rg_base.arrays import Array
+from l1rg_base.errors import DesignError
 from offline_design.paper.assumptions import Assumptions
 from offline_design.paper.norms import Norms, norms_of, scaled
 from offline_design.paper.sample_time import decide_sample_time, gamma0
-from runtime.arrays import Array
-from runtime.design import Condition
-from runtime.spec import Spec
+from runtime.design.spec import Spec
+from runtime.design.values import Condition
 
 _STRICTLY = 1 + 1e-5
 _TOLERANCE = 1e-6  # the share by which the bound on f must shrink, for the loop to go on

@@ -8,9 +8,9 @@ import numpy as np
 
 from offline_design.paper.assumptions import Assumptions
 from offline_design.paper.bounds import Bounds
-from offline_design.tube import Tubes
-from runtime.design import Condition
-from runtime.spec import Spec
+from offline_design.tube.bounds import Tubes
+from runtime.design.spec import Spec
+from runtime.design.values import Condition
 
 
 def hold_condition(spec: Spec, paper: Tubes, sampled: Tubes) -> Condition:

@@ -4,24 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_bridge.baud import choose_baud
-from firmware_bridge.errors import DesignError
-from offline_design.admissible_set import admissible_set
+from firmware_bridge.wire.baud import choose_baud
+from l1rg_base.arrays import frozen
+from l1rg_base.errors import DesignError
+from offline_design.admissible.prediction import Watch, predict
+from offline_design.admissible.start import check_start
+from offline_design.admissible.table import admissible_set
 from offline_design.designer import Progress, certificate_of, tables_of, tightened_limits
-from offline_design.discretise import Model, nominal_model
-from offline_design.envelope import envelope_around, nominal_reach, wire_rounding
 from offline_design.paper.assumptions import assumptions_of
 from offline_design.paper.bounds import Bounds, uniform_bounds
 from offline_design.paper.coverage import gaps, hold_condition
 from offline_design.paper.inter_sample import guard, less_nu, nu
 from offline_design.paper.sample_time import adaptive_gain
-from offline_design.prediction import Watch, predict
-from offline_design.sampled import Adaptation, adapt, limit_weights, stable_loop
-from offline_design.start import check_start
-from offline_design.tube import ARITHMETIC, Tubes, sampled_tubes
-from runtime.arrays import frozen
-from runtime.design import Design, Tables, Tube
-from runtime.spec import Limit, Spec
+from offline_design.tube.adaptation import Adaptation, adapt, limit_weights, stable_loop
+from offline_design.tube.bounds import ARITHMETIC, Tubes, sampled_tubes
+from offline_design.tube.discretise import Model, nominal_model
+from offline_design.tube.envelope import envelope_around, nominal_reach, wire_rounding
+from runtime.design.spec import Limit, Spec
+from runtime.design.values import Design, Tables, Tube
 
 _REMEDIES = {
     "uncertainty": "Raise adaptive.bandwidth, or lower paper.scaling or uncertainty.bound",

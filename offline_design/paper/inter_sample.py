@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import expm
 
-from firmware_bridge.errors import DesignError
-from offline_design.between_steps import guard_between_steps
-from offline_design.discretise import held
-from offline_design.impulse import integral
+from l1rg_base.arrays import Array
+from l1rg_base.errors import DesignError
+from offline_design.admissible.between_steps import guard_between_steps
+from offline_design.admissible.prediction import Prediction, Watch
 from offline_design.paper.sample_time import row_sum_norm
-from offline_design.prediction import Prediction, Watch
-from runtime.arrays import Array
-from runtime.spec import MAX_SAMPLED_GOVERNOR_TICKS, Limit, Spec
+from offline_design.tube.discretise import held
+from offline_design.tube.impulse import integral
+from runtime.design.spec import MAX_SAMPLED_GOVERNOR_TICKS, Limit, Spec
 
 _CELLS = 128
 _STRIDES = 100  # in a governor step of very many ticks

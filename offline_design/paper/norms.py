@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from offline_design.discretise import spectral_radius
-from offline_design.impulse import absolute_sums, gramian_roots
-from offline_design.tube import ARITHMETIC
-from runtime.arrays import Array
-from runtime.spec import Spec
+from l1rg_base.arrays import Array
+from offline_design.tube.bounds import ARITHMETIC
+from offline_design.tube.discretise import spectral_radius
+from offline_design.tube.impulse import absolute_sums, gramian_roots
+from runtime.design.spec import Spec
 
 _STRETCHES = 256
 _FIRST_STRETCH = 0.01  # of the fastest mode's time constant

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import exprel
 
-from firmware_bridge.errors import DesignError
-from offline_design.impulse import integral
-from offline_design.tube import ARITHMETIC
-from runtime.arrays import Array
-from runtime.spec import Spec
+from l1rg_base.arrays import Array
+from l1rg_base.errors import DesignError
+from offline_design.tube.bounds import ARITHMETIC
+from offline_design.tube.impulse import integral
+from runtime.design.spec import Spec
 
 _CELLS = 64
 _SHORTEST = 1e-30

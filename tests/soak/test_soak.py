@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from bench_rig import fly_in_process, shortened
 
-from hil.line import Outage
+from hil.bench.channel import Outage
 
 # Half of them in each step's transient, from just before it, at every phase of the governor.
 STARTS = np.concatenate([np.arange(50) * 0.031, 7.44 + np.arange(50) * 0.031])

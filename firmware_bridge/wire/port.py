@@ -1,0 +1,67 @@
+"""Opening a serial port or a pty. Loops then read and write its file descriptor themselves."""
+
+import errno
+import os
+import sys
+import termios
+import tty
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+
+from l1rg_base.errors import LinkError, NoBoardError
+
+_ADVICE = {
+    errno.ENOENT: "there is no such port. Check the cable and `ls /dev/serial/by-id`.",
+    errno.EACCES: "permission denied. Join the group that owns the port (often dialout).",
+    errno.EAGAIN: "another program has locked the port. Stop that one first.",
+    errno.EBUSY: "another program has the port open. Stop that one first.",
+}
+
+
+def open_port(device: str, baud: int) -> serial.Serial:
+    """Raw 8N1, non-blocking, locked against other programs that ask."""
+    if sys.platform != "linux" or sys.maxsize < 2**32:
+        raise LinkError("the real-time loop needs 64-bit Linux.")
+    try:
+        port = serial.Serial(device, baud, timeout=0, exclusive=True)
+    except (OSError, ValueError, OverflowError, termios.error) as error:
+        advice = _ADVICE.get(getattr(error, "errno", 0))
+        reason = advice or f"it cannot be set up as a serial port at {baud} baud ({error})."
+        raise NoBoardError(f"{device}: {reason}") from error
+    # Takes an FTDI adapter's batching from 16 ms to 1 ms. A pty and many drivers refuse.
+    with suppress(OSError, ValueError):
+        port.set_low_latency_mode(True)
+    # Some boards reset when DTR drops, which closing the port must not do to one in flight.
+    with suppress(termios.error):
+        settings = termios.tcgetattr(port.fileno())
+        settings[tty.CFLAG] &= ~termios.HUPCL
+        termios.tcsetattr(port.fileno(), termios.TCSANOW, settings)
+    return port
+
+
+@contextmanager
+def open_pty() -> Iterator[tuple[int, str]]:
+    """A new pty: the near end's descriptor, and the device name for the far end.
+
+    The far end is held open too, so that a controller may come and go.
+    """
+    near, far = os.openpty()
+    try:
+        tty.setraw(far)
+        os.set_blocking(near, False)
+        yield near, os.ttyname(far)
+    finally:
+        os.close(near)
+        os.close(far)
+
+
+def is_pty(fd: int) -> bool:
+    return os.ttyname(fd).startswith("/dev/pt")
+
+
+def require_port(device: str) -> None:
+    """Say at once that a port is missing, without opening it: that may reset the board."""
+    if not os.path.exists(device):  # noqa: PTH110
+        raise NoBoardError(f"{device}: {_ADVICE[errno.ENOENT]}")

@@ -1,0 +1,109 @@
+"""The board and the plant behind a port: everything that a controller meets on a bench."""
+
+import math
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.bench.channel import Faults
+from hil.bench.exchange import await_arming, exchange, fly_plant, new_bench
+from hil.bench.firmware.lockstep import Lockstep, Wiring, open_firmware
+from hil.bench.line import hang_up, new_line
+from hil.plants.own_plant import OwnPlant
+from hil.plants.spec_plant import advance, new_plant
+from hil.plants.truth import Truth, new_truth, note_tick, watch
+from l1rg_base.arrays import Array
+from l1rg_base.errors import LinkError
+from l1rg_base.jit.compiled import bind
+from l1rg_base.realtime import PRIORITY, go_realtime, unlock_memory
+from runtime.design.spec import Spec
+
+
+@dataclass(frozen=True)
+class Setup:
+    lockstep: bool = False
+    faults: Faults = field(default_factory=Faults)
+    seed: int = 0
+    plant: str | None = None  # see `OwnPlant`; None is the spec's own
+    board: Wiring | None = None  # firmware, which implies lockstep; None is the emulated board
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    truth: Truth
+    missed: int
+    clipped: bool
+    slips: int
+    lateness: NDArray[np.int64]
+    refused: list[str]
+
+
+class Emulator:
+    """Everything is compiled and started here; `run` then flies the scenario once."""
+
+    def __init__(self, spec: Spec, baud: int, setup: Setup, real_wire: bool = False) -> None:
+        """A real wire takes its own time, so none is added."""
+        line = new_line(spec, setup.faults, math.inf if real_wire else baud, setup.seed)
+        self.truth = new_truth(spec, setup.seed)
+        self.bench = new_bench(spec, line, setup.lockstep or setup.board is not None)
+        self._hang_up, self._opened = bind(hang_up, line), ExitStack()
+        self._await_arming: Callable[[], None]
+        self._fly: Callable[[], None]
+        if setup.board is not None:
+            x, step = self._stepped_plant(spec, setup.plant)
+            board = self._opened.enter_context(open_firmware(spec, baud, setup.board))
+            firmware = Lockstep(self.bench, self.truth, board)
+            self._await_arming, self._fly = firmware.await_arming, partial(firmware.fly, x, step)
+            return
+        self._await_arming = bind(await_arming, self.bench)
+        if setup.plant is None:
+            self._fly = bind(fly_plant, self.bench, self.truth, new_plant(spec), len(self.truth.x))
+        else:
+            x, step = self._stepped_plant(spec, setup.plant)
+            self._fly = partial(self._fly_stepwise, bind(exchange, self.bench, self.truth, x), step)
+
+    def _stepped_plant(self, spec: Spec, name: str | None) -> tuple[Array, Callable[[], object]]:
+        """The plant's state, and a call that flies it for one tick on `bench.u`."""
+        if name is None:
+            plant = new_plant(spec)
+            return plant.x, bind(advance, plant, self.truth, self.bench.u)
+        own = OwnPlant(name, spec, self.truth)
+        for compiled in (note_tick, watch):
+            bind(compiled, self.truth, own.x, self.bench.u)
+        return own.x, partial(own.advance, self.bench.u)
+
+    def stop(self) -> None:
+        self.bench.line.state.stop = True
+
+    def close(self) -> None:
+        """Let go of the firmware, if there is any."""
+        self._opened.close()
+
+    def run(self, fd: int) -> Outcome:
+        """Takes over the calling thread, at real-time priority unless in lockstep."""
+        bench, refused = self.bench, []
+        bench.line.state.fd = fd
+        if not bench.lockstep:
+            # Above the controller, as a board's timer is above everything.
+            refused = go_realtime(min(os.sched_getaffinity(0)), PRIORITY + 1)
+        try:
+            self._await_arming()
+            self._fly()
+        finally:
+            self._hang_up()
+            unlock_memory()
+        if bench.line.state.gone:
+            raise LinkError("the emulator's port went away.")
+        state, lateness = bench.state, bench.lateness[: self.truth.count.ticks]
+        return Outcome(
+            self.truth, int(state.missed), bool(state.clipped), int(state.slips), lateness, refused
+        )
+
+    def _fly_stepwise(self, exchange: Callable[[], bool], step: Callable[[], object]) -> None:
+        while self.truth.count.ticks < len(self.truth.x) and exchange():
+            step()

@@ -1,0 +1,88 @@
+"""The bench in lockstep, with firmware in the emulated board's place."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Literal
+
+import numpy as np
+
+from firmware_bridge.wire.framing import new_decoder, payloads
+from firmware_bridge.wire.messages import CLIPPED, Sensor, largest_payload, read_sensor
+from hil.bench.channel import post, take
+from hil.bench.exchange import Bench
+from hil.bench.firmware.ports import FirmwareBoard, board_sizes, physical_board
+from hil.bench.firmware.qemu import qemu_board
+from hil.bench.line import FOREVER, begin_tick, carry, reset, synchronise
+from hil.plants.truth import Truth, measure
+from l1rg_base.arrays import Array
+from l1rg_base.jit import libc
+from runtime.design.spec import Spec
+
+# The firmware runs in QEMU, or on a board behind two devices: its USART1's and its USART2's.
+Wiring = Literal["qemu"] | tuple[str, str]
+_POLL = libc.SECOND // 1000
+
+
+def open_firmware(spec: Spec, baud: int, wiring: Wiring) -> AbstractContextManager[FirmwareBoard]:
+    sizes = board_sizes(spec, baud)
+    return qemu_board(sizes) if wiring == "qemu" else physical_board(sizes, *wiring)
+
+
+class Lockstep:
+    """Missed and clipped ticks are the firmware's own count, from its sensor frames."""
+
+    def __init__(self, bench: Bench, truth: Truth, board: FirmwareBoard) -> None:
+        self._bench, self._truth, self._board = bench, truth, board
+        self._decoder = new_decoder(largest_payload(len(bench.y), len(bench.u)))
+        self._reported: Sensor | None = None
+
+    def await_arming(self) -> None:
+        line = self._bench.line
+        while not self._board.armed and not line.state.stop:
+            carry(line, time.monotonic_ns() + _POLL)
+            self._feed_board(FOREVER, time.monotonic_ns())
+        synchronise(line, 0)
+        reset(line)
+
+    def fly(self, x: Array, step: Callable[[], object]) -> None:
+        """`step` takes the plant's state `x` through one tick."""
+        while self._truth.count.ticks < len(self._truth.x) and self._exchange(x):
+            step()
+        # A frame tells of the ticks before it, so the last is told by one that is not flown.
+        if self._reported is not None:
+            self._tick()
+
+    def _exchange(self, x: Array) -> bool:
+        """Sample x, and set `bench.u`. False if the run has been stopped."""
+        bench, line, now = self._bench, self._bench.line, int(self._bench.state.deadline)
+        synchronise(line, now)
+        if line.state.stop:
+            return False
+        self._feed_board(now, now)
+        begin_tick(line, self._truth.count.ticks)
+        measure(self._truth, x, bench.y)
+        self._post(self._tick(), now)
+        bench.u[:] = self._board.u
+        bench.state.deadline += bench.board.state.period_ns
+        return True
+
+    def _tick(self) -> bytes:
+        frame, state, last = self._board.tick(self._bench.y), self._bench.state, self._reported
+        payload = np.frombuffer(payloads(self._decoder, frame)[0], np.uint8)
+        x, u = np.empty_like(self._bench.y), np.empty_like(self._bench.u)
+        self._reported = sensor = read_sensor(payload, x, u)
+        if last is not None:
+            # A new session hides how the old one's last tick went, so that counts as missed.
+            state.missed += sensor.session != last.session or sensor.missed != last.missed
+        state.clipped |= sensor.flags & CLIPPED != 0
+        return frame
+
+    def _feed_board(self, due: int, now: int) -> None:
+        line = self._bench.line
+        arrived = line.buffer[: take(line.up, due, line.buffer)].tobytes()
+        for answer in self._board.receive(arrived):
+            self._post(answer, now)
+
+    def _post(self, frame: bytes, now: int) -> None:
+        post(self._bench.line.down, np.frombuffer(bytearray(frame), np.uint8), now)

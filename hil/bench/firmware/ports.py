@@ -1,0 +1,187 @@
+"""Firmware on two serial ports, in lockstep: the controller's line, and the bench plant's.
+
+docs/board.md gives the messages of the second.
+"""
+
+import os
+import secrets
+import select
+import struct
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+
+import numpy as np
+
+from firmware_bridge.board_files import BoardSizes
+from firmware_bridge.wire.framing import frame, new_decoder, payloads
+from firmware_bridge.wire.handshake import check_board
+from firmware_bridge.wire.messages import (
+    VERSION,
+    Arm,
+    Floats,
+    Hello,
+    Kind,
+    is_message,
+    read_hello,
+)
+from firmware_bridge.wire.port import open_port
+from l1rg_base.errors import LinkError
+from runtime.design.spec import Spec
+
+BENCH_BAUD = 460_800
+_PATIENCE = 10.0  # for firmware that has died; a busy computer may stall QEMU for seconds
+_RETRY = 0.05
+_ANY_PAYLOAD = 1024
+
+
+class BenchKind(IntEnum):
+    PING = 0x80
+    READY = 0x81
+    RESTART = 0x82
+    SAMPLE = 0x83
+    ACTUATE = 0x84
+
+
+def board_sizes(spec: Spec, baud: int) -> BoardSizes:
+    return BoardSizes(len(spec.states), len(spec.inputs), spec.period_ns, spec.delay, baud)
+
+
+class Port:
+    """Whole frames over a non-blocking descriptor."""
+
+    def __init__(self, fd: int, name: str) -> None:
+        self.name = name
+        self._fd = fd
+        self._decoder = new_decoder(_ANY_PAYLOAD)
+        self._payloads: deque[bytes] = deque()
+
+    def write(self, data: bytes) -> None:
+        with self._losses():
+            while data:
+                if not select.select([], [self._fd], [], _PATIENCE)[1]:
+                    raise LinkError(f"{self.name}: the firmware has stopped reading.")
+                data = data[os.write(self._fd, data) :]
+
+    def read(self, deadline: float) -> bytes | None:
+        """The next payload, or None if none comes in time."""
+        with self._losses():
+            while not self._payloads:
+                left = deadline - time.monotonic()
+                if left <= 0 or not select.select([self._fd], [], [], left)[0]:
+                    return None
+                if not (data := os.read(self._fd, 4096)):
+                    raise LinkError(f"{self.name}: the port went away.")
+                self._payloads.extend(payloads(self._decoder, data))
+        return self._payloads.popleft()
+
+    def expect(self, kind: IntEnum) -> bytes:
+        deadline = time.monotonic() + _PATIENCE
+        while (payload := self.read(deadline)) is not None:
+            if payload[0] == kind:
+                return payload
+        raise LinkError(
+            f"{self.name}: no {kind.name} frame came in {_PATIENCE:g} s. The firmware has stopped "
+            "or restarted, or the cable loses bytes."
+        )
+
+    @contextmanager
+    def _losses(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise LinkError(f"{self.name}: the port went away ({error.strerror}).") from error
+
+
+class FirmwareBoard:
+    """The emulated board's counterpart, with the decisions made by firmware. Starts unarmed."""
+
+    def __init__(self, sizes: BoardSizes, link: Port, plant: Port) -> None:
+        self._link, self._plant = link, plant
+        self._token = secrets.randbits(32)
+        self._unfinished = b""
+        self.armed = False
+        self.u: Floats = np.zeros(sizes.m, np.float32)
+        wanted = Arm(VERSION, sizes.n, sizes.m, sizes.delay, 0, sizes.period_ns)
+        check_board(self.reboot(), wanted, link.name)
+
+    def receive(self, data: bytes) -> list[bytes]:
+        """Give the firmware bytes from the controller, and wait until it has acted on them.
+
+        Returns its answers. A frame is held back until its end comes, lest the wait cut it in two.
+        """
+        whole, zero, self._unfinished = (self._unfinished + data).rpartition(b"\0")
+        if not zero:
+            return []
+        self._link.write(whole + zero + self._next_probe())
+        answers = []
+        while not (hello := self._own_hello(payload := self._link.expect(Kind.HELLO))):
+            answers.append(frame(payload))
+        self.armed = hello.session != 0
+        return answers
+
+    def tick(self, x: Floats) -> bytes:
+        """Have the firmware sample `x`, and set `u`. Returns its sensor frame; none until armed."""
+        if not self.armed:
+            return b""
+        with np.errstate(over="ignore"):
+            self._plant.write(frame(bytes([BenchKind.SAMPLE]) + x.astype("<f4").tobytes()))
+        # In the order sent: QEMU stands still while a long frame waits to be read.
+        sensor = self._link.expect(Kind.SENSOR)
+        self.u[:] = np.frombuffer(self._plant.expect(BenchKind.ACTUATE), "<f4", offset=1)
+        return frame(sensor)
+
+    def reboot(self) -> Hello:
+        """Leave the firmware unarmed. Only bench firmware passes, so no real servo is armed."""
+        give_up = time.monotonic() + _PATIENCE
+        self._find_bench(give_up)
+        hello = self._find_board(give_up)
+        if hello.session != 0:
+            self._plant.write(frame(bytes([BenchKind.RESTART])))
+            while hello.session != 0:
+                hello = self._find_board(give_up)
+            self._find_bench(give_up)
+        self._unfinished, self.armed, self.u[:] = b"", False, 0
+        return hello
+
+    def _next_probe(self) -> bytes:
+        self._token = (self._token + 1) % 2**32
+        return frame(struct.pack("<BI", Kind.PROBE, self._token))
+
+    def _own_hello(self, answer: bytes) -> Hello | None:
+        payload = np.frombuffer(answer, np.uint8)
+        if not is_message(payload, Kind.HELLO, 0, 0):
+            return None
+        hello = Hello(*map(int, read_hello(payload)))
+        return hello if hello.token == self._token else None
+
+    def _find_board(self, give_up: float) -> Hello:
+        while (now := time.monotonic()) < give_up:
+            self._link.write(self._next_probe())
+            while payload := self._link.read(now + _RETRY):
+                if hello := self._own_hello(payload):
+                    return hello
+        raise LinkError(
+            f"{self._link.name}: no unarmed board answered. Check the wiring to USART1, and that "
+            "the firmware was built for this design's baud rate."
+        )
+
+    def _find_bench(self, give_up: float) -> None:
+        while (now := time.monotonic()) < give_up:
+            self._plant.write(frame(bytes([BenchKind.PING])))
+            while payload := self._plant.read(now + _RETRY):
+                if payload[0] == BenchKind.READY:
+                    return
+        raise LinkError(
+            f"{self._plant.name}: no bench firmware answered. Check the wiring to USART2, that the "
+            "two ports are not swapped, and that the firmware was built with plant_bench.c."
+        )
+
+
+@contextmanager
+def physical_board(sizes: BoardSizes, link: str, plant: str) -> Iterator[FirmwareBoard]:
+    """A board that runs the bench firmware, on two serial devices."""
+    with open_port(link, sizes.baud) as first, open_port(plant, BENCH_BAUD) as second:
+        yield FirmwareBoard(sizes, Port(first.fileno(), link), Port(second.fileno(), plant))

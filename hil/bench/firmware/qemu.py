@@ -1,0 +1,96 @@
+"""Building the reference firmware for a design, and running it on QEMU's STM32F405."""
+
+import os
+import random
+import shutil
+import socket
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from firmware_bridge.board_files import BoardSizes, copy_board_files
+from hil.bench.firmware.ports import FirmwareBoard, Port
+from l1rg_base.errors import LinkError
+
+_PACKAGES = {
+    "make": "make",
+    "arm-none-eabi-gcc": "gcc-arm-none-eabi",
+    "qemu-system-arm": "qemu-system-arm",
+}
+_MACHINE = ["-M", "netduinoplus2", "-nodefaults", "-display", "none", "-nic", "none"]
+# QEMU ignores the rate, so it can fly a design that is too fast for the chip's UART.
+_ANY_BAUD = 921_600
+
+
+def _require_tools() -> None:
+    if missing := [tool for tool in _PACKAGES if shutil.which(tool) is None]:
+        raise LinkError(
+            f"the board in QEMU needs {' and '.join(missing)}. On Debian or Ubuntu: "
+            f"sudo apt install {' '.join(_PACKAGES[tool] for tool in missing)}"
+        )
+
+
+def build_firmware(sizes: BoardSizes, folder: Path, *settings: str) -> Path:
+    """Copy the sources into `folder` and run make with `settings`. Returns the image."""
+    copy_board_files(sizes, folder)
+    firmware = folder / "stm32f405"
+    built = subprocess.run(["make", "-s", *settings], cwd=firmware, capture_output=True, text=True)
+    if built.returncode != 0:
+        raise LinkError(f"the firmware does not build:\n{built.stderr.strip()}")
+    return firmware / "firmware.elf"
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Every byte wakes a thread of QEMU or this one, and across cores that is far slower."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {random.choice(sorted(cores))})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@contextmanager
+def run_qemu(image: Path, *options: str) -> Iterator[tuple[Port, Port]]:
+    """The ports of USART1 and USART2: socket pairs, which no other program can open."""
+    # Where setpriv exists, QEMU dies with this process even if that is killed outright.
+    tether = ["setpriv", "--pdeathsig", "KILL"] if shutil.which("setpriv") else []
+    command = [*tether, "qemu-system-arm", *_MACHINE, "-kernel", str(image), *options]
+    with ExitStack() as stack:
+        stack.enter_context(_on_one_core())
+        ports, far_ends = [], []
+        for name in ("USART1", "USART2"):
+            near, far = map(stack.enter_context, socket.socketpair())
+            near.setblocking(False)
+            ports.append(Port(near.fileno(), f"QEMU's {name}"))
+            far_ends.append(far)
+            command += ["-chardev", f"socket,id={name},fd={far.fileno()}"]
+            command += ["-serial", f"chardev:{name}"]
+        # In a group of its own, so that Ctrl-C stops the run before it stops the board.
+        qemu = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[far.fileno() for far in far_ends],
+            process_group=0,
+        )
+        stack.callback(qemu.wait)
+        stack.callback(qemu.kill)
+        for far in far_ends:
+            far.close()
+        yield ports[0], ports[1]
+
+
+@contextmanager
+def qemu_board(sizes: BoardSizes) -> Iterator[FirmwareBoard]:
+    """The bench firmware, freshly built and booted."""
+    _require_tools()
+    with ExitStack() as stack:
+        # Once the firmware answers, QEMU has no more need of the image.
+        with tempfile.TemporaryDirectory(prefix="l1rg-") as folder:
+            image = build_firmware(sizes._replace(baud=_ANY_BAUD), Path(folder))
+            board = FirmwareBoard(sizes, *stack.enter_context(run_qemu(image)))
+        yield board

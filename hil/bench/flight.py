@@ -1,0 +1,57 @@
+"""A run on the bench: the flight loop here, the emulator in another process, a pty between."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from hil.bench.emulator import Outcome, Setup
+from hil.bench.emulator_process import emulator_process
+from hil.simulation.run import Run, run_of, tally_truth
+from hil.simulation.simulator import check_finite, first_command
+from runtime.design.spec import Schedule
+from runtime.design.values import Design
+from runtime.flight.arming import flight_baud
+from runtime.flight.runner import Flight
+from runtime.record.ring import Rows, join_rows
+from runtime.record.verdict import Tally
+
+
+def check_start(design: Design) -> None:
+    """A bench would wait for an admissible state for ever; a user would rather be told."""
+    spec = design.spec
+    if np.any((spec.scenario.x0 < spec.start.low) | (spec.scenario.x0 > spec.start.high)):
+        first_command(design, spec.scenario.x0)
+
+
+def tally_outcome(tally: Tally, outcome: Outcome) -> None:
+    """The board's own counts overrule those that reached the controller."""
+    tally.missed, tally.clipped = outcome.missed, outcome.clipped
+    tally.counts["slips of the emulator's clock"] = outcome.slips
+    tally_truth(tally, outcome.truth)
+
+
+def _plainly(flight: Flight, device: str) -> Iterable[Rows]:
+    return flight.rows(device)
+
+
+def fly_bench(
+    design: Design,
+    setup: Setup,
+    schedule: Schedule | None,
+    fly: Callable[[Flight, str], Iterable[Rows]] = _plainly,
+) -> Run:
+    """`fly` runs `Flight.rows` on the device, with whatever the caller wants around it."""
+    spec = design.spec
+    if setup.plant is None:
+        check_start(design)
+    # The two sides compile at the same time.
+    with emulator_process(spec, flight_baud(design), setup) as emulator:
+        flight = Flight(design, schedule)
+        trace = join_rows(spec, list(fly(flight, emulator.device()))).trace(spec)
+        outcome = emulator.finish()
+    if flight.failure is not None and outcome.truth.count.ticks == 0:
+        raise flight.failure
+    if setup.plant is None:
+        check_finite(spec, outcome.truth)
+    tally_outcome(flight.tally, outcome)
+    return run_of(flight.tally, outcome.truth, trace, flight.references)

@@ -1,0 +1,122 @@
+"""A user's own simulator in place of the spec's linear plant. docs/simulators.md describes it."""
+
+import importlib
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.plants.truth import Truth, note_tick, watch
+from l1rg_base.arrays import Array
+from l1rg_base.errors import Error, InputError
+from runtime.design.spec import Spec
+
+_BUNDLED = {"jsbsim": "hil.plants.jsbsim_plant:DamagedF16"}
+# Not the file's own name, which might be that of a module in use.
+_MODULE = "l1rg_own_plant"
+
+
+class Simulator(Protocol):
+    """Built with the spec as its one argument. All values are deviations, in the spec's units."""
+
+    def state(self) -> ArrayLike: ...
+
+    def advance(self, u: Array, seconds: float) -> object: ...
+
+
+class _Misfit(Exception):
+    """The simulator does not keep to the interface."""
+
+
+class OwnPlant:
+    """Gives a `Simulator` the same face as the spec's plant: x, and a tick that is written down."""
+
+    def __init__(self, name: str, spec: Spec, truth: Truth) -> None:
+        """`name` is a bundled plant's, `module:Class` or `file.py:Class`."""
+        self._name, self._spec, self._truth = name, spec, truth
+        self._where, _, what = _BUNDLED.get(name, name).rpartition(":")
+        self.x = np.zeros(len(spec.states))
+        with self._blamed():
+            self._simulator = _find(self._where, what)(spec)
+            for method in ("state", "advance"):
+                if not callable(getattr(self._simulator, method, None)):
+                    raise _Misfit(f"it has no method {method}; it needs state and advance.")
+            self._read()
+
+    def advance(self, u: Array) -> None:
+        note_tick(self._truth, self.x, u)
+        with self._blamed():
+            self._simulator.advance(u.copy(), self._spec.T)
+            self._read()
+        watch(self._truth, self.x, u)
+
+    def _read(self) -> None:
+        given, names = self._simulator.state(), self._spec.states
+        x = np.ravel(given)
+        if x.dtype.kind not in "fiu" or len(x) != len(names):
+            found = f"the shape {np.shape(given)}" if x.dtype.kind in "fiu" else f"{given!r:.60}"
+            raise _Misfit(
+                f"state() must give one real number for each of {', '.join(names)}; "
+                f"it gave {found}."
+            )
+        if not np.isfinite(x).all():
+            first = np.isfinite(x).argmin()
+            raise _Misfit(f"state() gave {x[first]} for {names[first]}.")
+        self.x[:] = x
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except Error:
+            raise
+        except (Exception, SystemExit) as error:
+            ticks = self._truth.count.ticks
+            when = f", at t = {ticks * self._spec.T:g} s" if ticks else ""
+            message = f"--plant {self._name}{when}: {_describe(error, self._where)}"
+            # A plant that has run away may well overflow: that is the flight's failure.
+            if broken := self._broken_limits():
+                raise Error(f"{message} Limits had broken before: {', '.join(broken)}.") from error
+            raise InputError(message) from error
+
+    def _broken_limits(self) -> list[str]:
+        first, truth = sum(self._spec.B.shape), self._truth
+        extremes = zip(self._spec.limits, truth.lowest[first:], truth.highest[first:], strict=True)
+        return [limit.name for limit, low, high in extremes if low < limit.low or high > limit.high]
+
+
+def _find(where: str, what: str) -> Callable[[Spec], Simulator]:
+    if not where or not what.isidentifier():
+        raise _Misfit("give jsbsim, FILE.py:CLASS or MODULE:CLASS.")
+    module = _import_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
+    if not hasattr(module, what):
+        raise _Misfit(f"{where} defines no {what}.")
+    build: Callable[[Spec], Simulator] = getattr(module, what)
+    return build
+
+
+def _import_file(path: Path) -> ModuleType:
+    found = spec_from_file_location(_MODULE, path.resolve())
+    if found is None or found.loader is None or not path.is_file():
+        raise _Misfit(f"there is no file {path}.")
+    sys.path.append(str(path.resolve().parent))  # for the files beside it; last, so it hides none
+    module = sys.modules[_MODULE] = module_from_spec(found)
+    found.loader.exec_module(module)
+    return module
+
+
+def _describe(error: BaseException, where: str) -> str:
+    """The error, with the last line of the user's file that it passed through."""
+    if isinstance(error, _Misfit):
+        return str(error)
+    frames, file = traceback.extract_tb(error.__traceback__), Path(where).resolve()
+    lines = [frame.lineno for frame in frames if Path(frame.filename) == file]
+    place = f" (line {lines[-1]})" if lines else ""
+    return f"{type(error).__name__}: {error}".rstrip(": .") + f"{place}."

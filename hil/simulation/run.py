@@ -1,0 +1,115 @@
+"""A finished run: the plant's truth and the controller's log, tick by tick."""
+
+import csv
+import io
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.plants.truth import Truth
+from l1rg_base.arrays import Array
+from l1rg_base.atomic_file import atomic_file
+from runtime.design.values import Design
+from runtime.flight.references import References
+from runtime.record.ring import Entry, Trace
+from runtime.record.verdict import Tally, Verdict
+
+_CSV_ROWS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Arrays have time along the first axis. What the controller did not see is NaN."""
+
+    design: Design = field(repr=False)
+    t: Array = field(repr=False)
+    x: Array = field(repr=False)  # the true state
+    u: Array = field(repr=False)  # the input applied
+    y: Array = field(repr=False)  # the outputs, C x
+    r: Array = field(repr=False)  # the reference
+    v: Array = field(repr=False)  # the governed reference in force
+    xn: Array = field(repr=False)  # the nominal state
+    f: Array = field(repr=False)  # the true uncertainty
+    sigma: Array = field(repr=False)  # its estimate
+    ua: Array = field(repr=False)  # the adaptive input
+    verdict: Verdict
+    # The log's scalars (`Entry`), a row for each sample that the controller saw.
+    entries: NDArray[Any] = field(repr=False, default_factory=lambda: Entry.array(0))
+
+    @property
+    def limits_held(self) -> bool:
+        """At the ticks and between them."""
+        return self.verdict.limits_held
+
+    @property
+    def peak(self) -> dict[str, float]:
+        """The largest absolute value of each state, input and limited quantity."""
+        return self.verdict.peak
+
+
+def tally_truth(tally: Tally, truth: Truth) -> None:
+    """The plant's own extremes overrule the sampled ones."""
+    tally.ticks, tally.lowest, tally.highest = int(truth.count.ticks), truth.lowest, truth.highest
+    bound = tally.design.spec.uncertainty.bound * (1 + 1e-9)
+    tally.f_too_large = bool(np.any(np.abs(truth.f) > bound))
+
+
+def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> Run:
+    design, ticks, at = tally.design, int(truth.count.ticks), trace.entries["tick"]
+    every, seen = np.arange(ticks), at < ticks
+    complete = np.array_equal(at, every)
+
+    def placed(values: Array) -> Array:
+        if complete:
+            return values
+        result = np.full((ticks, values.shape[1]), np.nan)
+        result[at[seen]] = values[seen]
+        return result
+
+    def held(values: Array, rows: NDArray[np.intp]) -> Array:
+        if len(values) == 0:
+            return np.full((ticks, values.shape[1]), np.nan)
+        return values[np.clip(rows, 0, len(values) - 1)]
+
+    # A row knows what was in force during the tick before it.
+    following = every + 1 if complete else np.searchsorted(at, every, side="right")
+    if complete or len(references.ticks) == 0:
+        r = held(trace.r, following - 1)
+    else:
+        r = references.values[np.searchsorted(references.ticks, every, side="right")]
+    return Run(
+        design=design,
+        t=every.astype(np.float64) * design.spec.T,
+        x=truth.x[:ticks],
+        u=truth.u[:ticks],
+        y=truth.x[:ticks] @ design.spec.C.T,
+        r=r,
+        v=held(trace.in_force, following),
+        xn=placed(trace.xn),
+        f=truth.f[:ticks],
+        sigma=placed(trace.sigma),
+        ua=placed(trace.ua),
+        verdict=tally.verdict(),
+        entries=trace.entries,
+    )
+
+
+def write_table(path: str | os.PathLike[str], names: list[str], columns: Array) -> None:
+    """A CSV file of numbers. A name that a spreadsheet would run is marked as text."""
+    header = [f"'{name}" if name[0] in "=+-@" else name for name in names]
+    with atomic_file(path) as file:
+        for start in range(0, max(len(columns), 1), _CSV_ROWS):
+            text = io.StringIO()
+            rows = columns[start : start + _CSV_ROWS].tolist()
+            csv.writer(text, lineterminator="\n").writerows(rows if start else [header, *rows])
+            file.write(text.getvalue().encode())
+
+
+def write_csv(run: Run, path: str | os.PathLike[str]) -> None:
+    spec = run.design.spec
+    names = ["t", *spec.states, *spec.inputs]
+    names += [f"{signal}_{name}" for signal in "rvy" for name in spec.outputs]
+    write_table(path, names, np.column_stack([run.t.round(12), run.x, run.u, run.r, run.v, run.y]))

@@ -1,0 +1,107 @@
+"""The scenario as fast as it computes: the tick and the plant in one compiled loop."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hil.plants.spec_plant import Plant, advance, new_plant
+from hil.plants.truth import Truth, measure, new_truth
+from hil.simulation.run import Run, run_of, tally_truth
+from l1rg_base.arrays import Array
+from l1rg_base.errors import InputError
+from l1rg_base.jit.compiled import bind, compiled
+from l1rg_base.jit.group import Group
+from runtime.design.spec import Schedule, Spec
+from runtime.design.values import Design
+from runtime.flight.references import References, new_references, reference_at
+from runtime.law.controller import command_governor
+from runtime.law.direct import Issued, new_issued, step
+from runtime.law.structures import Law, Memory, Sample, law_of, new_memory, new_sample
+from runtime.record.ring import Log, begin_row, new_log, publish_row
+from runtime.record.verdict import Tally
+
+# Python gets a turn this often, to show progress and to hear Ctrl-C.
+_CHUNK = 50_000
+
+
+class Pilot(Group):
+    """The controller's side of a simulation."""
+
+    law: Law
+    memory: Memory
+    sample: Sample
+    issued: Issued
+    references: References
+    log: Log
+
+
+@compiled
+def _fly(pilot: Pilot, plant: Plant, truth: Truth, until: Array) -> None:
+    """Up to the tick `until[0]`, unless there is no first command."""
+    law, memory, sample, issued = pilot.law, pilot.memory, pilot.sample, pilot.issued
+    for k in range(truth.count.ticks, int(until[0])):
+        measure(truth, plant.x, sample.y)
+        reference_at(pilot.references, k, sample.r)
+        step(law, memory, sample, issued, False)
+        if not memory.progress.engaged:
+            return
+        begin_row(pilot.log, memory, sample)
+        publish_row(pilot.log)
+        advance(plant, truth, issued.u[k % len(issued.u)])
+
+
+def first_command(design: Design, x0: Array) -> Array:
+    """An admissible command for the tick when the first can arrive, or an error."""
+    ahead = np.linalg.matrix_power(design.tables.Ad, design.spec.delay) @ x0
+    return command_governor(design).first_command(ahead, "scenario.x0")
+
+
+def check_finite(spec: Spec, truth: Truth) -> None:
+    """An f that is not a number at a finite state is the scenario's fault, not the plant's."""
+    ticks = int(truth.count.ticks)
+    if np.isnan(truth.lowest).any():
+        k = max(int(np.isfinite(truth.x[:ticks]).all(axis=1).sum()) - 1, 0)
+        if np.abs(truth.x[k]).max() < 1e30:
+            raise InputError(
+                f"scenario.f: it is not a finite number near t = {k * spec.T:g} s. Look for a "
+                "division by zero, or the root or logarithm of a negative number."
+            )
+
+
+def simulate(
+    design: Design,
+    reference: Schedule | None = None,
+    seed: int = 0,
+    progress: Callable[[int], object] = int,
+) -> Run:
+    """Nothing is clipped or rounded. `progress` is told the ticks flown so far."""
+    spec, law = design.spec, law_of(design)
+    plant, truth, until = new_plant(spec), new_truth(spec, seed), np.ones(1)
+    references = new_references(spec, reference or spec.scenario.reference)
+    log = new_log(spec, len(truth.x))
+    memory, sample = new_memory(law), new_sample(law)
+    fly = bind(
+        _fly, Pilot(law, memory, sample, new_issued(law), references, log), plant, truth, until
+    )
+    governor = command_governor(design) if spec.kind == "command" else None
+
+    fly()
+    if not memory.progress.engaged:
+        sample.target[:] = first_command(design, sample.y)
+        fly()
+        sample.target[:] = np.nan
+    while (k := int(truth.count.ticks)) < len(truth.x):
+        until[0] = min(k + _CHUNK, len(truth.x))
+        if governor is not None:
+            due = max(int(memory.progress.governor_due), k)
+            reference_at(references, due, sample.r)
+            sample.target[:] = governor.target(memory, sample.r)
+            until[0] = min(due + 1, len(truth.x))
+        fly()
+        progress(int(truth.count.ticks))
+    check_finite(spec, truth)
+
+    trace, tally = log.rows.trace(spec), Tally(design)
+    tally.add_flags(trace)
+    tally_truth(tally, truth)
+    return run_of(tally, truth, trace, references)

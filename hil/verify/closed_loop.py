@@ -1,0 +1,154 @@
+"""The real tick and the exact plant, flown through a script of references and disturbances.
+
+The loop keeps a nominal system of its own, so it does not take the tick's word for x - xn.
+"""
+
+import numpy as np
+from scipy.linalg import expm
+
+from l1rg_base.arrays import Array, frozen
+from l1rg_base.jit.compiled import Struct, compiled, inlined
+from l1rg_base.jit.group import Group
+from l1rg_base.jit.vectors import copy, dot, fill
+from runtime.design.spec import Spec
+from runtime.law.direct import Issued, new_issued, step
+from runtime.law.structures import Law, Memory, Sample, new_memory, new_sample
+
+
+class Cells(Group):
+    """A tick, or the start of one, cut into cells. f and w are constant in each."""
+
+    hold: Array  # (cells, n, n + m): x at the cell's end, from (x, u) at its start
+    push: Array  # (cells, n, channels): what f and w add to it at their bounds
+
+
+class Script(Group):
+    r: Array  # (ticks, p)
+    noise: Array  # (ticks, n)
+    pushes: Array  # (ticks * cells, channels) in [-1, 1]
+    nominal: Array  # (ticks, n + m), written in flight: (xn, un) as each tick begins
+    error: Array  # (ticks, n + m), likewise: (x - xn, u - un)
+
+
+class Flags(Struct):
+    status: int  # every `Status` that the tick has returned
+
+
+class ClosedLoop(Group):
+    law: Law
+    memory: Memory
+    sample: Sample
+    issued: Issued
+    flags: Flags
+    true: Array  # (n + m,): (x, u)
+    nominal: Array  # (n + m,): (xn, un)
+    spare: Array  # (2, n)
+    weights: Array  # (quantities, n + m)
+    lowest: Array  # (quantities,) at every edge of a cell
+    highest: Array
+    widest: Array  # the farthest from its nominal value
+
+
+def forcing(spec: Spec) -> Array:
+    """(n, channels): what each f and each unmatched disturbance adds to x' at its bound."""
+    bounds = np.concatenate([spec.uncertainty.bound, spec.uncertainty.unmatched])
+    return np.asarray((np.hstack([spec.B, np.eye(len(spec.A))]) * bounds)[:, bounds > 0])
+
+
+def cells_between(spec: Spec, edges: Array) -> Cells:
+    n, m = spec.B.shape
+    rates = np.hstack([spec.A, spec.B, forcing(spec)])
+    square = np.pad(rates, [(0, rates.shape[1] - n), (0, 0)])
+    exact = np.array([expm(square * length)[:n] for length in np.diff(edges)])
+    exact = exact.reshape(-1, *rates.shape)
+    return Cells(frozen(exact[..., : n + m]), frozen(exact[..., n + m :]))
+
+
+def new_script(spec: Spec, cells: Cells, ticks: int) -> Script:
+    """At rest, with nothing to disturb it."""
+    (n, m), (count, _, channels) = spec.B.shape, cells.push.shape
+    return Script(
+        r=np.zeros((ticks, len(spec.outputs))),
+        noise=np.zeros((ticks, n)),
+        pushes=np.zeros((ticks * count, channels)),
+        nominal=np.zeros((ticks, n + m)),
+        error=np.zeros((ticks, n + m)),
+    )
+
+
+def new_loop(law: Law, weights: Array) -> ClosedLoop:
+    n, m = law.Bd.shape
+    parts = law, new_memory(law), new_sample(law), new_issued(law), Flags.new()
+    signals = np.zeros(n + m), np.zeros(n + m), np.zeros((2, n))
+    return ClosedLoop(*parts, *signals, frozen(weights), *np.zeros((3, len(weights))))
+
+
+def rewind(loop: ClosedLoop, x0: Array) -> None:
+    """Back to before the first tick."""
+    loop.memory.progress.tick, loop.sample.moment.source, loop.flags.status = -1, -1, 0
+    loop.issued.u[:] = loop.issued.feedforward[:] = 0
+    loop.true[: len(x0)] = x0
+    loop.lowest[:], loop.highest[:], loop.widest[:] = np.inf, -np.inf, 0
+
+
+@inlined
+def _watch(loop: ClosedLoop) -> None:
+    for row in range(len(loop.weights)):
+        value = nominal = 0.0
+        for i in range(len(loop.true)):
+            value += loop.weights[row, i] * loop.true[i]
+            nominal += loop.weights[row, i] * loop.nominal[i]
+        loop.lowest[row] = min(loop.lowest[row], value)
+        loop.highest[row] = max(loop.highest[row], value)
+        loop.widest[row] = max(loop.widest[row], abs(value - nominal))
+
+
+@inlined
+def _actuate(loop: ClosedLoop, k: int) -> None:
+    """The input of tick k, rounded as on the wire; and the nominal system's."""
+    law, n = loop.law, len(loop.sample.y)
+    slot = k % (law.delay + 1)
+    for j in range(len(law.pole)):
+        loop.issued.u[slot, j] = np.float32(loop.issued.u[slot, j])
+        loop.true[n + j] = loop.issued.u[slot, j]
+        baseline = dot(law.Kx, j, loop.nominal[:n]) + dot(law.Kv, j, loop.memory.sent[slot])
+        loop.nominal[n + j] = baseline if k >= law.delay else 0.0
+
+
+@inlined
+def _cross(loop: ClosedLoop, hold: Array, push: Array, pushes: Array) -> None:
+    """One cell."""
+    for i in range(len(hold)):
+        true, nominal = dot(push, i, pushes), 0.0
+        for j in range(len(loop.true)):
+            true += hold[i, j] * loop.true[j]
+            nominal += hold[i, j] * loop.nominal[j]
+        loop.spare[0, i], loop.spare[1, i] = true, nominal
+    for i in range(len(hold)):
+        loop.true[i], loop.nominal[i] = loop.spare[0, i], loop.spare[1, i]
+
+
+@compiled
+def fly(loop: ClosedLoop, cells: Cells, script: Script) -> bool:
+    """On through the script from where the loop stands. False if no first command is found."""
+    memory, sample, count = loop.memory, loop.sample, len(cells.hold)
+    for row in range(len(script.r)):
+        k = memory.progress.tick + 1
+        for i in range(len(sample.y)):
+            sample.y[i] = np.float32(loop.true[i] + script.noise[row, i])
+        copy(script.r[row], sample.r)
+        loop.flags.status |= step(loop.law, memory, sample, loop.issued, False)
+        if not memory.progress.engaged:
+            return False
+        if k == 0:
+            copy(sample.y, loop.nominal[: len(sample.y)])
+            fill(sample.target, np.nan)
+        _actuate(loop, k)
+        for i in range(len(loop.true)):
+            script.nominal[row, i] = loop.nominal[i]
+            script.error[row, i] = loop.true[i] - loop.nominal[i]
+        _watch(loop)
+        for cell in range(count):
+            _cross(loop, cells.hold[cell], cells.push[cell], script.pushes[row * count + cell])
+            _watch(loop)
+    return True

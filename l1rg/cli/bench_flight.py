@@ -1,0 +1,37 @@
+"""A bench run with the command line's cockpit around it, for `hil` and `demo`."""
+
+from pathlib import Path
+from typing import Any
+
+from hil.bench.emulator import Setup
+from hil.bench.flight import fly_bench
+from hil.simulation.run import Run
+from l1rg.cli.cockpit import Cockpit
+from l1rg.cli.sources import schedule_from
+from l1rg.cli.text.terminal import say
+from l1rg_base.errors import LinkError
+from runtime.design.values import Design
+from runtime.flight.live_reference import is_live
+from runtime.flight.modes import PATIENCE
+from runtime.record.recorder import Recorder
+
+
+def _lost_link(run: Run) -> LinkError | None:
+    """The plant flew on, but a link that never came back has failed."""
+    last = int(run.entries["source"].max(initial=-1))
+    if len(run.t) - max(last, run.design.spec.delay) <= PATIENCE:
+        return None
+    return LinkError(
+        f"the link failed: no command was confirmed after {(last + 1) * run.design.spec.T:.6g} s."
+    )
+
+
+def fly_on_bench(
+    design: Design, setup: Setup, reference: str | None = None, record: Path | None = None
+) -> tuple[Run, dict[str, Any]]:
+    """The run, and what to say after its verdict."""
+    schedule = None if is_live(reference) else schedule_from(reference, design.spec)
+    cockpit = Cockpit(reference, lambda: None if record is None else Recorder(record, design))
+    say("Starting the emulator (only its first start has to compile).")
+    run = fly_bench(design, setup, schedule, cockpit.fly)
+    return run, {"record": cockpit.record, "error": cockpit.failure or _lost_link(run)}

@@ -1,0 +1,90 @@
+"""The options that describe a bench, shared by `hil` and `emulate`."""
+
+import functools
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from hil.bench.channel import Direction, Faults, Outage
+from hil.bench.emulator import Setup
+from hil.bench.firmware.lockstep import Wiring
+from l1rg.cli import options
+
+_DIRECTIONS: dict[str, Direction | None] = {"": None, "sensors": "sensors", "commands": "commands"}
+
+
+def _outage(text: str) -> Outage:
+    try:
+        start, seconds, *only = text.split(":", 2)
+        outage = Outage(float(start), float(seconds), _DIRECTIONS["".join(only)])
+    except (ValueError, KeyError):
+        outage = Outage(math.nan, math.nan)
+    if not (outage.start >= 0 and outage.seconds > 0):
+        raise click.BadParameter(
+            f"{text!r}: write START:SECONDS, such as 2.5:0.05, and add :sensors or :commands "
+            "to cut one direction only."
+        )
+    return outage
+
+
+def _wiring(text: str | None) -> Wiring | None:
+    if text is None:
+        return None
+    if text == "qemu":
+        return "qemu"
+    link, _, plant = text.partition(",")
+    if not (link and plant) or os.path.realpath(link) == os.path.realpath(plant):
+        raise click.BadParameter(
+            f"{text!r}: write qemu, or two serial ports, such as /dev/ttyUSB0,/dev/ttyUSB1: the "
+            "first goes to the board's USART1 and the second to its USART2."
+        )
+    return link, plant
+
+
+_CHANCE, _SECONDS = options.Number(0, 1), options.Number(0, 60)
+_OPTIONS = [
+    click.option("--lockstep", is_flag=True, help="Wait for each answer, not for the clock."),
+    click.option("--drop", type=_CHANCE, default=0.0, metavar="P", help="Lose frames."),
+    click.option("--corrupt", type=_CHANCE, default=0.0, metavar="P", help="Flip a bit in frames."),
+    click.option(
+        "--outage",
+        "outages",
+        multiple=True,
+        metavar="START:SECONDS[:sensors|:commands]",
+        callback=lambda _, __, texts: tuple(map(_outage, texts)),
+        help="Cut the line for a while. May be repeated.",
+    ),
+    click.option("--jitter", type=_SECONDS, default=0.0, metavar="S", help="Delay frames up to S."),
+    click.option("--fragment", is_flag=True, help="Deliver sensor frames in pieces."),
+    click.option(
+        "--batch",
+        type=_SECONDS,
+        default=0.0,
+        metavar="S",
+        help="Deliver sensor frames only every S seconds (an FTDI adapter: 0.016).",
+    ),
+    click.option("--plant", metavar="NAME", help="jsbsim, or your own: FILE.py:CLASS."),
+    click.option(
+        "--board",
+        metavar="qemu|LINK,PLANT",
+        callback=lambda _, __, text: _wiring(text),
+        help="Fly through the reference firmware, in QEMU or on two ports. Implies --lockstep.",
+    ),
+    options.seed,
+]
+
+
+def bench_options(command: Callable[..., int]) -> Callable[..., int]:
+    """Adds the options, and hands them to `command` as one `setup`."""
+
+    @functools.wraps(command)
+    def with_setup(
+        lockstep: bool, seed: int, plant: str | None, board: Wiring | None, **rest: Any
+    ) -> int:
+        faults = Faults(**{name: rest.pop(name) for name in Faults.__dataclass_fields__})
+        return command(setup=Setup(lockstep, faults, seed, plant, board), **rest)
+
+    return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_OPTIONS), with_setup)

@@ -1,0 +1,91 @@
+"""What surrounds a flight on the command line: signals, references, recorder, status line."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from l1rg.cli.text.terminal import say, working
+from runtime.flight.live_reference import LiveReference, is_live
+from runtime.flight.modes import Cause, Mode
+from runtime.flight.runner import Flight
+from runtime.record.recorder import Recorder
+from runtime.record.ring import Rows
+
+_STALE_REFERENCE = 1.0  # seconds
+_MARGINS_SHOWN = 3
+
+
+@contextmanager
+def _handled(handlers: dict[signal.Signals, Any]) -> Iterator[None]:
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def stopped_by_signals(stop: Callable[[], object]) -> AbstractContextManager[None]:
+    """Ctrl-C and SIGTERM call `stop`, so that a run ends with its verdict and a whole record.
+
+    SIGHUP is ignored: losing a terminal must not take the controller from a machine in flight.
+    """
+    handlers = dict.fromkeys((signal.SIGINT, signal.SIGTERM), lambda *_: stop())
+    return _handled({**handlers, signal.SIGHUP: signal.SIG_IGN})
+
+
+def _status_line(flight: Flight, live: LiveReference | None) -> str:
+    (mode, cause), verdict = flight.mode, flight.tally.verdict()
+    parts = [f"{verdict.ticks * flight.design.spec.T:.1f} s", mode.name.lower()]
+    if cause != Cause.NONE:
+        parts[-1] += f" ({cause.name.lower().replace('_', ' ')})"
+    parts.append(f"{verdict.missed} missed")
+    nearest = sorted(verdict.limits, key=lambda limit: limit.margin / min(limit.high, -limit.low))
+    margins = ", ".join(f"{limit.name} {limit.margin:.3g}" for limit in nearest[:_MARGINS_SHOWN])
+    parts.append(f"least margins: {margins}")
+    if live is not None and live.age is None:
+        parts.append("no reference yet")
+    elif live is not None and (age := live.age or 0) > _STALE_REFERENCE:
+        parts.append(f"reference held for {age:.0f} s")
+    return " | ".join(parts)
+
+
+@dataclass
+class Cockpit:
+    reference: str | None
+    recorder: Callable[[], Recorder | None]
+    core: int | None = None
+    timeout: float = 5.0
+    record: str | None = None  # the file that was written
+    failure: Exception | None = None
+
+    def fly(self, flight: Flight, device: str) -> Iterator[Rows]:
+        """`Flight.rows`, with all of that around it."""
+        with ExitStack() as stack:
+            stack.enter_context(stopped_by_signals(flight.stop))
+            live = None
+            if self.reference is not None and is_live(self.reference):
+                live = LiveReference(self.reference, flight.references.live, say)
+                stack.callback(live.close)
+            if (recorder := self.recorder()) is not None:
+                stack.callback(self._close, recorder, flight)
+            show, in_fault = stack.enter_context(working("Connecting")), False
+            for rows in flight.rows(device, core=self.core, timeout=self.timeout, say=say):
+                if recorder is not None:
+                    recorder.add(rows, int(flight.log.cursor.dropped))
+                show(line := _status_line(flight, live))
+                was_in_fault, in_fault = in_fault, flight.mode[0] == Mode.FAULT
+                if in_fault != was_in_fault:
+                    say(line)
+                yield rows
+        self.failure = flight.failure
+        if live is not None:
+            flight.tally.counts["reference lines ignored"] = live.ignored
+
+    def _close(self, recorder: Recorder, flight: Flight) -> None:
+        recorder.close()
+        self.record = str(recorder.path) if recorder.written else None
+        reason = f" ({recorder.problem})" if recorder.problem else ""
+        flight.tally.counts[f"ticks not recorded{reason}"] = recorder.dropped

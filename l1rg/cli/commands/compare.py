@@ -1,0 +1,86 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hil.simulation.run import Run
+from hil.simulation.simulator import simulate
+from hil.simulation.tracking import rms_error, settled_error
+from l1rg.cli import options
+from l1rg.cli.run_files import draw_comparison
+from l1rg.cli.sources import design_from, schedule_from
+from l1rg.cli.text.terminal import out, print_json, print_table, working
+from l1rg.cli.text.verdict import verdict_json
+from l1rg_base.errors import Error
+from offline_design.paper.rivals import RIVALS, rival_design
+
+_ERRORS = {"rms_error": rms_error, "settled_error": settled_error}
+
+
+def _result(run: Run) -> dict[str, Any]:
+    outputs = run.design.spec.outputs
+    errors = {key: dict(zip(outputs, of(run), strict=True)) for key, of in _ERRORS.items()}
+    return verdict_json(run.verdict) | errors
+
+
+def _print_runs(runs: dict[str, Run]) -> None:
+    spec, verdicts = runs["l1rg"].design.spec, [run.verdict for run in runs.values()]
+    rows: list[list[str | float]] = []
+    for index, limit in enumerate(spec.limits):
+        peaks = [
+            f"{'' if verdict.limits[index].held else 'BROKEN '}{verdict.peak[limit.name]:.4g}"
+            for verdict in verdicts
+        ]
+        rows.append([f"peak of {limit.name} [{limit.low:.4g}, {limit.high:.4g}]", *peaks])
+    for key, of in _ERRORS.items():
+        for name, *errors in zip(spec.outputs, *map(of, runs.values()), strict=True):
+            rows.append([f"{key.replace('_', ' ')} of {name}", *errors])
+    rows.append(["limits held", *("yes" if each.limits_held else "NO" for each in verdicts)])
+    print_table(["", *runs], rows)
+    out.print("The settled error is the largest in the last fifth of each held reference.")
+
+
+@click.command("compare")
+@options.spec
+@options.reference_csv
+@options.seed
+@options.report
+@options.no_report
+@options.as_json
+def command(
+    source: str,
+    reference: str | None,
+    seed: int,
+    report: Path | None,
+    no_report: bool,
+    as_json: bool,
+) -> int:
+    """Fly the scenario with l1rg, the plain governor rg and the robust governor rrg.
+
+    The exit status is l1rg's alone: a rival that breaks a limit is a result, not a failure.
+    """
+    design = design_from(source)
+    schedule = schedule_from(reference, design.spec)
+    failures: dict[str, str] = {}
+    with working("Flying l1rg") as show:
+        runs = {"l1rg": simulate(design, schedule, seed)}
+        for name in RIVALS:
+            try:
+                rival = rival_design(design.spec, name, progress=show)
+                show(f"Flying {name}")
+                runs[name] = simulate(rival, schedule, seed)
+            except Error as error:
+                failures[name] = str(error)
+
+    page = None if no_report else draw_comparison(runs, report)
+    if as_json:
+        results = {name: _result(run) for name, run in runs.items()}
+        results |= {name: {"error": why} for name, why in failures.items()}
+        print_json(results | ({"report": str(page)} if page else {}))
+    else:
+        _print_runs(runs)
+        for controller, why in failures.items():
+            out.print(f"{controller} did not fly: {why}")
+        if page:
+            out.print(f"Report: {page}")
+    return 0 if runs["l1rg"].limits_held else 1

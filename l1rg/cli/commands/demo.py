@@ -1,0 +1,25 @@
+from pathlib import Path
+
+import click
+
+from hil.bench.emulator import Setup
+from l1rg.bundled import examples
+from l1rg.cli import options
+from l1rg.cli.bench_flight import fly_on_bench
+from l1rg.cli.run_files import finish
+from l1rg.cli.sources import design_from
+from l1rg.cli.text.certificate import print_certificate
+from l1rg.cli.text.terminal import out
+
+
+@click.command("demo")
+@options.report
+@options.as_json
+def command(report: Path | None, as_json: bool) -> int:
+    """See it all: the F-16's design, a real-time flight on the bench, and the report."""
+    design = design_from(str(examples()["f16"]))
+    if not as_json:
+        print_certificate(design)
+        out.print()
+    run, notes = fly_on_bench(design, Setup())
+    return finish(run, as_json, None, report, no_report=False, **notes)

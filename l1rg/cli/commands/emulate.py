@@ -1,0 +1,58 @@
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, redirect_stdout
+
+import click
+
+from firmware_bridge.wire.port import is_pty, open_port, open_pty
+from hil.bench.emulator import Emulator, Setup
+from hil.bench.flight import tally_outcome
+from l1rg.cli import options
+from l1rg.cli.bench_options import bench_options
+from l1rg.cli.cockpit import stopped_by_signals
+from l1rg.cli.sources import design_from
+from l1rg.cli.text.terminal import say, working
+from l1rg.cli.text.verdict import conclude
+from runtime.flight.arming import flight_baud
+from runtime.record.verdict import Tally
+
+_POLL = 0.1
+_LINGER = 0.5  # seconds for the controller to read the last frames before a pty closes
+
+
+@click.command("emulate")
+@options.spec
+@click.option("--port", metavar="DEVICE", help="A serial port [a new pty, whose name is printed].")
+@bench_options
+@options.as_json
+def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
+    """Be the board and the plant: wait for a controller, then fly the scenario."""
+    design = design_from(source)
+    baud = flight_baud(design)
+    with ExitStack() as stack:
+        if as_json:
+            # What a user's simulator prints must not get into the JSON.
+            stack.enter_context(redirect_stdout(sys.stderr))
+        if port is None:
+            fd, device = stack.enter_context(open_pty())
+            stack.callback(time.sleep, _LINGER)
+        else:
+            fd, device = stack.enter_context(open_port(port, baud)).fileno(), port
+        with working("Compiling (the first time only)"):
+            # A pty carries bytes in no time, whoever made it.
+            emulator = Emulator(design.spec, baud, setup, real_wire=not is_pty(fd))
+        stack.callback(emulator.close)
+        stack.enter_context(stopped_by_signals(emulator.stop))
+        click.echo(f"The board is on {device}", err=as_json)
+        flying = stack.enter_context(ThreadPoolExecutor(1)).submit(emulator.run, fd)
+        with working("Waiting for a controller") as show:
+            while not wait([flying], _POLL).done:
+                if ticks := emulator.truth.count.ticks:
+                    show(f"{ticks * design.spec.T:.1f} s | {emulator.bench.state.missed} missed")
+        outcome = flying.result()
+    for what in outcome.refused:
+        say(f"The emulator went without {what}.")
+    tally = Tally(design)
+    tally_outcome(tally, outcome)
+    return conclude(tally.verdict(), as_json, stopped=tally.ticks < len(outcome.truth.x))

@@ -1,0 +1,38 @@
+from pathlib import Path
+
+import click
+
+from hil.bench.emulator import Setup
+from l1rg.cli import options
+from l1rg.cli.bench_flight import fly_on_bench
+from l1rg.cli.bench_options import bench_options
+from l1rg.cli.run_files import finish
+from l1rg.cli.sources import check_destination, design_from
+
+
+@click.command("hil")
+@options.spec
+@options.controller
+@bench_options
+@options.live_reference
+@click.option("--record", type=options.FILE, help="Write a flight record.")
+@options.csv
+@options.report
+@options.no_report
+@options.as_json
+def command(
+    source: str,
+    controller: str,
+    setup: Setup,
+    reference: str | None,
+    record: Path | None,
+    csv: Path | None,
+    report: Path | None,
+    no_report: bool,
+    as_json: bool,
+) -> int:
+    """Fly the scenario over a serial line, against the emulator in a second process."""
+    check_destination(csv, source, reference, record)
+    design = design_from(source, controller, keep_delay=True)
+    run, notes = fly_on_bench(design, setup, reference, record)
+    return finish(run, as_json, csv, report, no_report, **notes)

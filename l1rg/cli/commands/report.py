@@ -1,0 +1,42 @@
+from functools import partial
+from pathlib import Path
+
+import click
+
+from l1rg.cli import options
+from l1rg.cli.run_files import REPORTS, draw_into
+from l1rg.cli.text.terminal import out, print_json, working
+from l1rg.cli.text.verdict import print_verdict, verdict_json
+from runtime.record.file import load_record
+
+
+@click.command("report")
+@click.argument("source", metavar="RECORD", type=options.FILE)
+@click.option(
+    "-o", "--output", metavar="FOLDER", type=options.FOLDER, help="Where to draw [l1rg-out/RECORD]."
+)
+@options.as_json
+def command(source: Path, output: Path | None, as_json: bool) -> int:
+    """Draw a flight record, and judge its samples against the limits."""
+    from hil.report import write_signals
+    from hil.report.signals import signals_of_record
+
+    with working("Reading the record"):
+        record = load_record(source)
+        signals = signals_of_record(record)
+    folder = output or REPORTS / (source.stem.strip(".") or "record")
+    page = draw_into(folder, partial(write_signals, signals, notes=record.losses))
+
+    verdict = signals.verdict
+    if as_json:
+        unknown = {} if signals.judged else {"limits_held": None, "covered": False}
+        losses = {"dropped": record.dropped, "unread": record.unread}
+        print_json(verdict_json(verdict) | unknown | losses | {"report": str(page)})
+    else:
+        if signals.judged:
+            print_verdict(verdict)
+        else:
+            out.print("The record holds no samples to judge.")
+        for line in [*record.losses, f"Report: {page}"]:
+            out.print(line)
+    return 0 if verdict.limits_held else 1

@@ -1,0 +1,83 @@
+from pathlib import Path
+
+import click
+
+from firmware_bridge.wire.port import require_port
+from l1rg.bundled import examples
+from l1rg.cli import options
+from l1rg.cli.cockpit import Cockpit
+from l1rg.cli.sources import file_stem, is_design_file, schedule_from
+from l1rg.cli.text.terminal import say, working
+from l1rg.cli.text.verdict import conclude
+from l1rg_base.errors import InputError
+from runtime.design.load import load_design
+from runtime.design.values import Design
+from runtime.flight.live_reference import is_live
+from runtime.flight.runner import Flight
+from runtime.record.recorder import Recorder, new_record_path
+
+
+def _recorder(design: Design, record: str) -> Recorder | None:
+    """A record that the user asked for must be writable; the default one need not be."""
+    if not (record.endswith("/") or Path(record).is_dir()):
+        return Recorder(Path(record), design)
+    try:
+        return Recorder(new_record_path(Path(record), file_stem(design.spec.name)), design)
+    except InputError as error:
+        say(f"Flying without a record: {error}")
+        return None
+
+
+@click.command("run")
+@click.argument("source", metavar="DESIGN")
+@click.option("--port", required=True, metavar="DEVICE", help="The board's serial port.")
+@options.live_reference
+@click.option("--scenario", is_flag=True, help="Fly the references of the spec's scenario.")
+@click.option(
+    "--record", default=".", metavar="PATH", help="A file or folder for the flight record [.]."
+)
+@click.option("--no-record", is_flag=True, help="Keep no record.")
+@click.option("--core", type=click.IntRange(0), help="The core for the loop [the last].")
+@click.option(
+    "--timeout",
+    type=options.Number(0, min_open=True),
+    default=10.0,
+    metavar="S",
+    help="Give up on a board that has not answered for so long; inf never does [10].",
+)
+@click.option("--uncertified", is_flag=True, help="Fly a design that is not certified.")
+@options.as_json
+def command(
+    source: str,
+    port: str,
+    reference: str | None,
+    scenario: bool,
+    record: str,
+    no_record: bool,
+    core: int | None,
+    timeout: float,
+    uncertified: bool,
+    as_json: bool,
+) -> int:
+    """Arm the board on DEVICE and fly it, until Ctrl-C or SIGTERM.
+
+    Without a reference, the command stays where it is when the controller takes over.
+    """
+    if not is_design_file(source) and (source in examples() or source.endswith(".toml")):
+        raise InputError(f"{source} is a spec, not a design file. Run `l1rg design` on it first.")
+    design = load_design(source)
+    if not (design.certificate.certified or uncertified):
+        raise InputError(f"{source} is not certified. Design it again, or pass --uncertified.")
+    scheduled = scenario if reference is None else not is_live(reference)
+    schedule = schedule_from(reference, design.spec, endless=True) if scheduled else None
+    require_port(port)
+    with working("Compiling (the first time only)"):
+        flight = Flight(design, schedule)
+    cockpit = Cockpit(
+        reference, lambda: None if no_record else _recorder(design, record), core, timeout
+    )
+    for _ in cockpit.fly(flight, port):
+        pass
+    if flight.failure is not None and flight.tally.ticks == 0:
+        raise flight.failure
+    return conclude(flight.tally.verdict(), as_json, record=cockpit.record, error=flight.failure)

@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import click
+
+from hil.plants.truth import scenario_ticks
+from hil.simulation.simulator import simulate
+from l1rg.cli import options
+from l1rg.cli.run_files import finish
+from l1rg.cli.sources import check_destination, design_from, schedule_from
+from l1rg.cli.text.terminal import working
+
+
+@click.command("simulate")
+@options.spec
+@options.controller
+@options.reference_csv
+@options.seed
+@options.csv
+@options.report
+@options.no_report
+@options.as_json
+def command(
+    source: str,
+    controller: str,
+    reference: str | None,
+    seed: int,
+    csv: Path | None,
+    report: Path | None,
+    no_report: bool,
+    as_json: bool,
+) -> int:
+    """Fly the scenario as fast as it computes."""
+    check_destination(csv, source, reference)
+    design = design_from(source, controller)
+    schedule = schedule_from(reference, design.spec)
+    total = scenario_ticks(design.spec)
+    with working("Compiling (the first time only)") as show:
+        run = simulate(design, schedule, seed, lambda ticks: show(f"Tick {ticks} of {total}"))
+    return finish(run, as_json, csv, report, no_report)

@@ -1,0 +1,60 @@
+"""The command line. Each module in commands/ is a command, loaded only when it is used."""
+
+import pkgutil
+from contextlib import suppress
+from importlib import import_module
+
+import click
+
+from l1rg.cli import commands
+from l1rg.cli.text.terminal import complain, print_json
+from l1rg_base.errors import Error
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [module.name for module in pkgutil.iter_modules(commands.__path__)]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = import_module(f"{commands.__name__}.{cmd_name}").command
+        command.short_help = (command.help or "").partition("\n")[0]
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="l1rg")
+def cli() -> None:
+    """Keep a machine inside its limits although its model is wrong. Start with `l1rg demo`.
+
+    SPEC is a spec file, a design file, or the name of a bundled example.
+
+    It exits with 2 for bad input, and with 1 for a broken limit, a failed link or no design.
+    """
+
+
+def run(arguments: list[str]) -> int:
+    """The exit status. Every error that a user can cause ends here, as one message."""
+    try:
+        return int(cli(arguments, "l1rg", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        message, status = error.format_message(), error.exit_code
+    except Error as error:
+        message, status = str(error), error.exit_status
+        complain(message)
+    except OSError as error:
+        message, status = f"{error.filename or 'output'}: {error.strerror or error}.", _BAD_INPUT
+        complain(message)
+    except (click.Abort, KeyboardInterrupt):
+        message, status = "interrupted", _INTERRUPTED
+        complain(message)
+    if "--json" in arguments:
+        with suppress(OSError):
+            print_json(
+                {"error": message} | ({"certified": False} if "design" in arguments[:1] else {})
+            )
+    return status

@@ -1,0 +1,97 @@
+"""The certificate, for people and for programs."""
+
+from dataclasses import asdict
+from typing import Any
+
+from l1rg.cli.text.terminal import out, print_table
+from runtime.design.values import Design
+
+
+def certificate_json(design: Design) -> dict[str, Any]:
+    spec, proof, table = design.spec, design.certificate, design.tables.admissible
+    result = {
+        "name": spec.name,
+        "method": proof.method,
+        "certified": proof.certified,
+        "T": spec.T,
+        "delay": spec.delay,
+        "baud": design.baud,
+        "bandwidth": design.bandwidth,
+        "rows": len(table.G),
+        "room": table.room,
+        "tube": {name: tube.total for name, tube in proof.tube.items()},
+        "limits": {
+            held.name: {
+                "low": limit.low,
+                "high": limit.high,
+                "tube": held.tube.total,
+                "causes": held.tube.causes,
+                "tightened": [held.low, held.high],
+            }
+            for limit, held in zip(spec.limits, proof.limits, strict=True)
+        },
+        "largest_delay": proof.largest_delay,
+        "conditions": [asdict(condition) for condition in proof.conditions],
+        "figures": proof.figures,
+        "notes": proof.notes,
+    }
+    if proof.holdable is not None:
+        ranges = zip(proof.holdable.low, proof.holdable.high, strict=True)
+        result["holdable"] = dict(zip(spec.outputs, ranges, strict=True))
+    return result
+
+
+def _listed(pairs: Any) -> str:
+    return ", ".join(f"{name} {value:.4g}" for name, value in pairs)
+
+
+def print_certificate(design: Design) -> None:
+    spec, proof, table = design.spec, design.certificate, design.tables.admissible
+    verdict = "certified" if proof.certified else "NOT certified"
+    out.print(
+        f"{spec.name}: {verdict} at T = {spec.T:g} s with a delay of {spec.delay} ticks "
+        f"(method {proof.method})\n",
+        style="bold green" if proof.certified else "bold yellow",
+    )
+    causes = list(dict.fromkeys(cause for held in proof.limits for cause in held.tube.causes))
+    rows: list[list[str | float]] = [
+        [
+            held.name,
+            f"[{limit.low:.4g}, {limit.high:.4g}]",
+            held.tube.total,
+            *(held.tube.causes.get(cause, 0.0) for cause in causes),
+            f"[{held.low:.4g}, {held.high:.4g}]",
+        ]
+        for limit, held in zip(spec.limits, proof.limits, strict=True)
+    ]
+    print_table(["limit", "range", "tube", *causes, "left to the governor"], rows)
+    if proof.conditions:
+        conditions: list[list[str | float]] = [
+            [each.name, each.left, each.right, "yes" if each.left < each.right else "NO"]
+            for each in proof.conditions
+        ]
+        print_table(["condition", "left", "right", "holds"], conditions)
+
+    limited = {limit.name for limit in spec.limits}
+    others = [(name, tube.total) for name, tube in proof.tube.items() if name not in limited]
+    tuned = " (tuned)" if spec.bandwidth is None else ""
+    facts = {
+        "other tubes": _listed(others),
+        "constants": _listed(proof.figures.items()),
+        "bandwidth": f"{_listed(zip(spec.inputs, design.bandwidth, strict=True))} rad/s{tuned}",
+        "admissible set": f"{len(table.G)} rows, up to {table.horizon} governor steps ahead",
+        "link": f"{design.baud} baud" if design.baud else "simulation only",
+    }
+    if table.room < 1:
+        facts["max_rows"] = f"costs {1 - table.room:.1%} of the room inside the tightened limits"
+    if proof.holdable is not None:
+        ranges = zip(spec.outputs, proof.holdable.low, proof.holdable.high, strict=True)
+        facts["can hold"] = ", ".join(f"{name} [{a:.4g}, {b:.4g}]" for name, a, b in ranges)
+        facts["can hold"] += " (each with the others at zero)" * (len(spec.outputs) > 1)
+    if proof.largest_delay is not None:
+        facts["largest delay"] = f"{proof.largest_delay} ticks"
+    for title, fact in facts.items():
+        if fact:
+            out.print(f"{title:<15} {fact}")
+    for note in proof.notes:
+        out.print(note)

@@ -1,0 +1,79 @@
+"""The verdict on a run, for people and for programs."""
+
+from dataclasses import asdict
+from typing import Any
+
+from l1rg.cli.text.terminal import complain, out, print_json, print_table
+from runtime.record.verdict import Verdict
+
+_ALARMS = {
+    "tube": "{} left its tube",
+    "estimate": "the estimate for {} went beyond what the declared bounds allow",
+}
+
+
+def verdict_json(verdict: Verdict) -> dict[str, Any]:
+    return {
+        "limits_held": verdict.limits_held if verdict.ticks else None,
+        "peak": verdict.peak,
+        "margin": {limit.name: limit.margin for limit in verdict.limits},
+        "ticks": verdict.ticks,
+        "missed": verdict.missed,
+        "clipped": verdict.clipped,
+        "covered": verdict.ticks > 0 and not verdict.uncovered,
+        "alarms": [asdict(alarm) for alarm in verdict.alarms],
+    }
+
+
+def print_verdict(verdict: Verdict) -> None:
+    if verdict.ticks == 0:
+        out.print("No tick was flown.")
+        return
+    rows: list[list[str | float]] = [
+        [
+            limit.name,
+            f"[{limit.low:.4g}, {limit.high:.4g}]",
+            verdict.peak[limit.name],
+            limit.margin,
+            "held" if limit.held else "BROKEN",
+        ]
+        for limit in verdict.limits
+    ]
+    print_table(["limit", "range", "peak", "margin", ""], rows)
+    headline = "All limits held" if verdict.limits_held else "A LIMIT BROKE"
+    out.print(
+        f"{headline}: {verdict.ticks} ticks, {verdict.missed} missed.",
+        style="bold green" if verdict.limits_held else "bold red",
+    )
+    if verdict.clipped:
+        out.print("The board clipped an input, which counts as a broken limit.")
+    for alarm in verdict.alarms:
+        what = _ALARMS[alarm.kind].format(alarm.quantity)
+        out.print(f"Monitor: at {alarm.time:.6g} s {what}.", style="yellow")
+    if verdict.uncovered:
+        out.print(f"Outside the proof: {'; '.join(verdict.uncovered)}.")
+    if verdict.counts:
+        out.print(f"Also: {', '.join(f'{n} {what}' for what, n in verdict.counts.items())}.")
+
+
+def conclude(
+    verdict: Verdict, as_json: bool, error: object = None, stopped: bool = False, **files: Any
+) -> int:
+    """Print the verdict, the files written, and what ended the run early. Returns the status."""
+    written = {key: str(path) for key, path in files.items() if path}
+    if as_json:
+        print_json(
+            verdict_json(verdict)
+            | {"stopped": stopped}
+            | written
+            | ({"error": str(error)} if error else {})
+        )
+    else:
+        print_verdict(verdict)
+        if stopped:
+            out.print("The run was stopped before the scenario's end.")
+        for key, path in written.items():
+            out.print(f"{'CSV' if key == 'csv' else key.capitalize()}: {path}")
+    if error:
+        complain(str(error))
+    return 0 if verdict.limits_held and not error else 1

@@ -1,0 +1,1 @@
+"""What every package needs: errors, files, text, and the way to numba and libc."""

@@ -1,0 +1,1 @@
+"""Compiling with numba. All use of its internals is in this folder."""

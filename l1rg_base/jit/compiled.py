@@ -1,0 +1,100 @@
+"""How l1rg uses numba: no GIL, no heap, no fastmath."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, ParamSpec, Self, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from l1rg_base.jit.cache import cache_for
+from l1rg_base.jit.group import Group
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Bytes = NDArray[np.uint8]
+
+# Without numba's runtime (_nrt) a function that would allocate does not compile.
+# There is no fastmath: it would remove the NaN guards and make replay depend on the processor.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _CompactLower(Lower):  # type: ignore[misc]
+    """Most loops here run a handful of times. Unrolled, they run slower and compile for ages."""
+
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        self.function.attributes.add("optsize")
+
+
+class _CompactLowering(NativeLowering):  # type: ignore[misc]
+    _name = "l1rg_compact_lowering"
+    lowering_class = _CompactLower
+
+
+register_pass(mutates_CFG=True, analysis_only=False)(_CompactLowering)
+
+
+class _Compact(CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_CompactLowering if step is NativeLowering else step, title)
+            for step, title in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+def compiled(function: Callable[P, R]) -> Callable[P, R]:
+    """A compiled function that Python may call. It is cached on disk where that is possible."""
+    dispatcher = numba.njit(nogil=True, pipeline_class=_Compact, **_OPTIONS)(function)
+    dispatcher._cache = cache_for(function)
+    return cast(Callable[P, R], dispatcher)
+
+
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of a compiled function."""
+    jitable = register_jitable(forceinline=True, pipeline_class=_Compact, **_OPTIONS)
+    return cast(Callable[P, R], jitable(function))
+
+
+def vectorised(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of a compiled function whose loops are long enough for SIMD."""
+    return cast(Callable[P, R], register_jitable(**_OPTIONS)(function))
+
+
+def bind(function: Callable[P, R], *args: P.args, **_: P.kwargs) -> Callable[[], R]:
+    """Compile now, for these very arguments; calling the result skips numba's type dispatch."""
+    machine_code = cast(Any, function).compile(tuple(numba.typeof(each) for each in args))
+    call = partial(machine_code, *(int(each) if isinstance(each, Group) else each for each in args))
+    call.keeps_alive = args  # type: ignore[attr-defined]
+    return call
+
+
+@cache
+def _layout(struct: type) -> np.dtype[Any]:
+    return np.dtype(list(get_type_hints(struct).items()), align=True)
+
+
+class Struct:
+    """Mutable scalars with names, shared by Python and compiled code. Annotate to add a field."""
+
+    @classmethod
+    def array(cls, count: int) -> NDArray[Any]:
+        """`count` zeroed structs."""
+        return np.zeros(count, _layout(cast(type, cls)))
+
+    @classmethod
+    def new(cls, **fields: float) -> Self:
+        """One struct, zero but for `fields`."""
+        struct = cls.array(1).view(np.recarray)[0]
+        for name, value in fields.items():
+            struct[name] = value
+        return cast(Self, struct)

@@ -1,0 +1,1 @@
+"""The states and commands from which the nominal system keeps its limits."""

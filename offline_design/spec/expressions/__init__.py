@@ -1,0 +1,1 @@
+"""Arithmetic in a spec: parsed, bounded, and never run as code."""

@@ -1,0 +1,155 @@
+"""From a TOML file, or the same tables in Python, to a checked `Spec`. See docs/spec.md."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from l1rg_base.arrays import Array, frozen
+from l1rg_base.errors import InputError
+from l1rg_base.text import shown
+from offline_design.spec.files.document import read_document
+from offline_design.spec.tables.baseline import is_hurwitz, read_baseline
+from offline_design.spec.tables.entry import Entry
+from offline_design.spec.tables.keys import FORMAT, check_keys
+from offline_design.spec.tables.limits import faces, read_commands, read_limits, read_start
+from offline_design.spec.tables.matrices import read_square
+from offline_design.spec.tables.plant import Plant, read_plant
+from offline_design.spec.tables.scenario import read_scenario
+from offline_design.spec.tables.uncertainty import read_uncertainty
+from runtime.design.spec import MAX_DELAY, MAX_GOVERNOR_TICKS, MAX_ROWS, Spec
+
+MAX_BAUD = 1_000_000_000
+_DEFAULT_TD = 0.005
+
+
+def load_spec(path: str | os.PathLike[str]) -> Spec:
+    """Read a spec file. Files that it names are looked for beside it."""
+    root = Entry("", read_document(path), Path(path).parent)
+    check_keys(root)
+    if not root["format"].given:
+        raise root["format"].error(f"missing. Start the file with `format = {FORMAT}`.")
+    stem = "".join(filter(str.isprintable, Path(path).stem)).strip()
+    return _checked(root, stem[:100] or "plant")
+
+
+def make_spec(**tables: Any) -> Spec:
+    """Build a spec from the tables of a spec file, given as dictionaries.
+
+    `plant` may also be a state-space object. To name its signals, pass
+    `plant={"model": system, "states": [...], "inputs": [...], "outputs": [...]}`.
+    """
+    if not isinstance(tables.get("plant", {}), Mapping):
+        tables["plant"] = {"model": tables["plant"]}
+    root = Entry("", tables, Path())
+    check_keys(root)
+    return _checked(root, "plant")
+
+
+def _checked(root: Entry, name: str) -> Spec:
+    """Results are judged by their values, so the libraries' own complaints stay inside."""
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return _read(root, name)
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            "plant: the model and its gains are singular to rounding. "
+            "Look for a wrong exponent in plant.A, plant.B and [baseline]."
+        ) from error
+
+
+def _read(root: Entry, name: str) -> Spec:
+    adaptive, governor, link, paper = (
+        root[key] for key in ("adaptive", "governor", "link", "paper")
+    )
+    T = adaptive["T"].default(0.001).positive()
+    plant = read_plant(root["plant"])
+    limits = read_limits(root["limits"], plant)
+    input_room = 1 / np.abs(faces(limits)[:, len(plant.states) :]).max(axis=0)
+    baseline = read_baseline(root["baseline"], plant, input_room)
+    Td = _governor_period(governor["Td"], T, plant.A + plant.B @ baseline.Kx)
+    commands = read_commands(root["commands"], plant, limits, baseline.steady)
+    start = read_start(root["start"], plant)
+    return Spec(
+        name=root["name"].default(name).label(longest=200),
+        states=plant.states,
+        inputs=plant.inputs,
+        outputs=plant.outputs,
+        A=plant.A,
+        B=plant.B,
+        C=plant.C,
+        Kx=baseline.Kx,
+        Kv=baseline.Kv,
+        limits=limits,
+        commands=commands,
+        start=start,
+        uncertainty=read_uncertainty(root["uncertainty"], plant, limits),
+        T=T,
+        bandwidth=_bandwidth(adaptive["bandwidth"], plant),
+        Ae=_predictor_poles(adaptive["Ae"].default(-0.01 / T), plant),
+        Td=Td,
+        epsilon=_fraction(governor["epsilon"].default(0.01), one_allowed=False),
+        kind=_kind(governor["kind"].default("scalar")),
+        max_rows=governor["max_rows"].whole(1, MAX_ROWS) if governor["max_rows"].given else None,
+        delay=link["delay"].default(2).whole(0, MAX_DELAY),
+        baud=link["baud"].whole(1, MAX_BAUD) if link["baud"].given else None,
+        gamma1=paper["gamma1"].default(0.01).positive(),
+        scaling=_fraction(paper["scaling"].default(0.01), one_allowed=True),
+        scenario=read_scenario(root["scenario"], plant, baseline, limits, commands, start, T),
+    )
+
+
+def _governor_period(entry: Entry, T: float, closed_loop: Array) -> float:
+    def is_multiple(Td: float) -> bool:
+        return math.isclose(Td, round(Td / T) * T, rel_tol=1e-9)
+
+    outrun = _DEFAULT_TD > 5 * T and _DEFAULT_TD * np.abs(np.linalg.eigvals(closed_loop)).max() > 1
+    Td = entry.default(_DEFAULT_TD if is_multiple(_DEFAULT_TD) and not outrun else 5 * T).positive()
+    if not is_multiple(Td):
+        nearest = max(round(Td / T), 1) * T
+        raise entry.error(f"{Td:g} is not a multiple of adaptive.T ({T:g}). Try {nearest:.12g}.")
+    if round(Td / T) > MAX_GOVERNOR_TICKS:
+        raise entry.error(
+            f"{Td:g} s is {Td / T:.0f} ticks of adaptive.T, past the limit of "
+            f"{MAX_GOVERNOR_TICKS:,}. Lower Td, or raise T."
+        )
+    return Td
+
+
+def _bandwidth(entry: Entry, plant: Plant) -> Array | None:
+    if not entry.given or (isinstance(entry.value, str) and entry.value.lower() == "auto"):
+        return None
+    if isinstance(entry.value, str) and entry.value.isalpha():
+        raise entry.error(f'expected a number in rad/s or "auto", found {shown(entry.value)}.')
+    each = entry.each(plant.inputs, "input")
+    for item in each:
+        if not item.given:
+            raise item.error("missing. Give a bandwidth for every input, or one for all.")
+    return frozen([item.positive() for item in each])
+
+
+def _predictor_poles(entry: Entry, plant: Plant) -> Array:
+    Ae = read_square(entry, plant.states, "state")
+    if not is_hurwitz(Ae):
+        raise entry.error("Ae must be stable. Check its sign: give a negative number, such as -10.")
+    return frozen(Ae + 0.0)
+
+
+def _fraction(entry: Entry, *, one_allowed: bool) -> float:
+    number = entry.positive()
+    if number > 1 or (number == 1 and not one_allowed):
+        raise entry.error(f"{number:g} is too large. Give a fraction, such as 0.01.")
+    return number
+
+
+def _kind(entry: Entry) -> Literal["scalar", "command"]:
+    match entry.label(longest=100).lower():
+        case "scalar":
+            return "scalar"
+        case "command":
+            return "command"
+    raise entry.error(f'expected "scalar" or "command", found {shown(entry.value)}.')

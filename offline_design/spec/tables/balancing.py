@@ -1,0 +1,75 @@
+"""Scalings that take the user's units out of a matrix before its numbers are judged."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l1rg_base.arrays import Array
+
+RANK_TOLERANCE = 1e-10
+_SWEEPS = 200
+
+
+def _levels(weights: Array) -> Array:
+    """The d that minimises the sum of (log|w_ij| - log d_i + log d_j)^2 over the non-zero w_ij.
+
+    A change of units shifts the logarithms, so it changes d by exactly those units.
+    """
+    linked = weights != 0
+    logs = np.log(np.abs(np.where(linked, weights, 1.0)))
+    links = linked.astype(float) + linked.T
+    laplacian = np.diag(links.sum(axis=1)) - links
+    solution = np.linalg.lstsq(laplacian, logs.sum(axis=1) - logs.sum(axis=0), rcond=1e-10)[0]
+    return np.asarray(np.exp(np.clip(solution, -150, 150)))
+
+
+def natural_units(A: Array, B: Array, inputs: Array | None = None) -> tuple[Array, Array]:
+    """A size for each state and input: a state's is the most that inputs of their size move it."""
+    rates = np.abs(np.linalg.eigvals(A))
+    rates = rates[rates > 1e-6 * rates.max()] if rates.any() else np.ones(1)
+    # Off both axes, where a pole is unlikely to be.
+    probes = np.geomspace(rates.min(), rates.max(), 5) * np.exp(1j)
+    moved = np.abs(np.linalg.solve(probes[:, None, None] * np.eye(len(A)) - A, B[None])).max(axis=0)
+    # A state that no input reaches is sized by how it moves the others.
+    fallback = _levels(A / rates.max())
+    if inputs is None:
+        inputs = _row_and_column_levels(moved)[1]
+        shares = moved * inputs / _nonzero((moved * inputs).max(axis=1), 1.0)[:, None]
+        inputs = inputs / _nonzero(shares.max(axis=0), 1.0)
+    reach = (moved * inputs).max(axis=1)
+    return _nonzero(reach, fallback * _nonzero((reach / fallback).max(), 1.0)), inputs
+
+
+def _nonzero(sizes: Array, fallback: Array | float) -> Array:
+    return np.where(sizes > 0, sizes, fallback)
+
+
+def _row_and_column_levels(sizes: Array) -> tuple[Array, Array]:
+    """(r, c) that bring the entries of sizes * c / r[:, None] nearest to one."""
+    rows, columns = sizes.shape
+    levels = _levels(np.pad(sizes, ((0, columns), (rows, 0))))
+    return levels[:rows], levels[rows:]
+
+
+def solve_without_dust(matrix: Array, right: Array) -> Array:
+    """Solve matrix z = right, and make exact zeros of entries within their own error bound."""
+    inverse = np.linalg.inv(matrix)
+    z = inverse @ right
+    z += inverse @ (right - matrix @ z)
+    slack = np.abs(right - matrix @ z) + np.finfo(float).eps * np.abs(matrix) @ np.abs(z)
+    return np.where(np.abs(z) > 100 * np.abs(inverse) @ slack, z, 0.0)
+
+
+def dependent_rows(matrix: NDArray[Any], tolerance: float = RANK_TOLERANCE) -> NDArray[np.bool_]:
+    """Which rows take part in a combination that is zero; none at full row rank."""
+    rows, columns = _row_and_column_levels(np.abs(matrix))
+    scaled = matrix * columns / rows[:, None]
+    # Evening out the norms stops a stray 1e-17 from deciding the scaling.
+    for _ in range(_SWEEPS):
+        for axis in (0, 1):
+            norms = np.linalg.norm(scaled, axis=axis, keepdims=True)
+            scaled = scaled / _nonzero(norms, 1.0)
+    left, singular, _ = np.linalg.svd(scaled)
+    rank = np.count_nonzero(singular > tolerance * singular[0])
+    return np.asarray(np.linalg.norm(left[:, rank:], axis=1) > 1e-4)

@@ -1,0 +1,87 @@
+"""From a discrete-time model back to the continuous one whose zero-order hold it is."""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import expm, logm, matrix_balance, schur, solve_sylvester
+
+from l1rg_base.arrays import Array
+from l1rg_base.errors import InputError
+from offline_design.spec.tables.balancing import natural_units
+
+_VANISHED = 1e-10  # below this, an eigenvalue is rounding and has no logarithm worth taking
+_PRINTED_ZERO = 1e-4  # how far below zero a vanished mode lands when digits were cut off
+_FAST_DECAY = 100.0  # time constants in one sample, for a mode that vanished
+_ROUND_TRIP = 1e-7
+_ROUNDING = 1e-13
+
+
+def looks_discrete(A: Array) -> bool:
+    """Whether the eigenvalues gather near 1, with no stable one, as few continuous plants' do."""
+    poles = np.linalg.eigvals(A)
+    if len(poles) == 1:
+        return bool(0.8 < poles[0].real < 1)
+    return bool(
+        poles.real.min() > -_PRINTED_ZERO
+        and np.abs(poles).max() < 2
+        and np.abs(poles - 1).min() < 0.5
+        and np.mean(poles.real > 0.05) >= 0.3
+    )
+
+
+def to_continuous(Ad: Array, Bd: Array, dt: float, states: tuple[str, ...]) -> tuple[Array, Array]:
+    """[[A, B], [0, 0]] = log([[Ad, Bd], [0, I]]) / dt."""
+    n, m = Bd.shape
+    _refuse_delay_states(Ad, Bd, states)
+    hold = np.block([[Ad, Bd], [np.zeros((m, n)), np.eye(m)]])
+    units = np.concatenate(natural_units(Ad - np.eye(n), Bd))
+    hold, (more, _) = matrix_balance(hold * units / units[:, None], permute=False, separate=True)
+    units = units * more
+
+    poles = np.linalg.eigvals(hold)
+    for pole in poles:
+        if pole.real < -_PRINTED_ZERO and abs(pole.imag) < 1e-6 * abs(pole):
+            raise InputError(
+                f"A has the negative eigenvalue {pole.real:.4g}, which no sampled continuous "
+                "plant has. If the matrices are continuous-time, remove dt; if not, sample "
+                "the plant faster."
+            )
+    fast = _vanished_modes(hold)
+    with warnings.catch_warnings(action="ignore"):  # the round trip below is the judge
+        log = np.real(logm(hold - hold @ fast + fast)) - _FAST_DECAY * fast
+    log[n:] = 0
+    log[np.abs(log) < _ROUNDING * np.abs(log).max(axis=0)] = 0
+    tolerance = _ROUND_TRIP + 10 * abs(np.trace(hold @ fast))
+    sizes = np.abs(hold - np.eye(n + m)).max(axis=0) + _ROUND_TRIP
+    if not np.all(np.abs(expm(log) - hold) <= tolerance * sizes):
+        raise InputError(
+            "no continuous-time model gives these matrices when sampled. Give the "
+            "continuous-time model, or one sampled faster, and put any dead time in link.delay."
+        )
+    model = log * units[:, None] / units / dt
+    return model[:n, :n], model[:n, n:]
+
+
+def _refuse_delay_states(Ad: Array, Bd: Array, states: tuple[str, ...]) -> None:
+    """A stiff mode passes the input on within the sample; a delay state only after it."""
+    unreached = ~Bd.any(axis=1)
+    for index, name in enumerate(states):
+        if not Ad[index].any() and Ad[unreached, index].any():
+            raise InputError(
+                f"state {name!r} is a pure delay (an eigenvalue at 0), which has no "
+                "continuous-time model. Remove it, and put the dead time in link.delay."
+            )
+
+
+def _vanished_modes(hold: Array) -> Array:
+    """The projector onto the modes that die out within one sample."""
+
+    def vanished(real: float, imaginary: float) -> bool:
+        size = abs(complex(real, imaginary))
+        return size < _VANISHED or (real < 0 and size < 2 * _PRINTED_ZERO)
+
+    form, basis, count = schur(hold, sort=vanished)
+    if count == 0:
+        return np.zeros_like(hold)
+    coupling = solve_sylvester(form[:count, :count], -form[count:, count:], form[:count, count:])
+    return np.asarray(basis[:, :count] @ np.hstack([np.eye(count), coupling]) @ basis.T)

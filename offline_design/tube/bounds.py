@@ -1,0 +1,146 @@
+"""The `sampled` tube: an upper bound on |weights . (x - xn, u - un)| at every instant.
+
+docs/guarantee.md has the proof that this follows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from l1rg_base.arrays import Array
+from offline_design.tube.discretise import chord_errors, flows, tick_grid
+from offline_design.tube.error_loop import ErrorLoop
+from offline_design.tube.impulse import gramian_roots, integral, octaves
+from runtime.design.spec import Spec
+from runtime.design.values import Tube
+
+CAUSES = ("uncertainty", "noise", "unmatched", "margins")
+_UNCERTAINTY, _NOISE, _UNMATCHED, _MARGINS = range(4)
+# For float64 arithmetic, in the design and in the tick, and for the governor's tolerance.
+ARITHMETIC = 1e-6
+_DEAR_STRAY, _MANY_CELLS = 1.04, 48
+
+
+class Effort(NamedTuple):
+    """Any effort gives an upper bound; more gives a tighter one."""
+
+    stretches: int
+    turn: float
+    cells: int
+    refinements: int = 0  # times that the cells may be halved, where motion inside them is dear
+
+
+FINE = Effort(stretches=64, turn=0.15, cells=4, refinements=2)
+ROUGH = Effort(stretches=16, turn=0.6, cells=1)
+
+
+class Pushes(NamedTuple):
+    """f and the unmatched disturbance, free to vary inside each cell of a tick.
+
+    Cells are counted back from the end of the tick. Each channel is scaled by its bound.
+    """
+
+    edges: Array  # (cells + 1,)
+    causes: Array  # (channels, 4): one-hot
+    roots: Array  # (cells, channels, n, rank): |row root| bounds the integral of |response|
+    means: Array  # (cells, n, channels): the integral of the response itself
+
+
+class Tubes(NamedTuple):
+    quantities: list[Tube]  # one for each row of the weights
+    prediction: Array  # (n,) bound on xtilde
+    estimate: Array  # (m,) on sigma1
+    adaptive: Array  # (m,) on ua
+
+
+def pushes(spec: Spec, effort: Effort) -> Pushes:
+    n, m = spec.B.shape
+    edges = tick_grid(spec, effort.turn, effort.cells)
+    bounds = np.concatenate([spec.uncertainty.bound, spec.uncertainty.unmatched])
+    # The first is kept even at a bound of zero, so that there is always a channel.
+    used = (bounds > 0) | (np.arange(n + m) == 0)
+    columns = (np.hstack([spec.B, np.eye(n)]) * bounds)[:, used]
+    causes = np.eye(4)[[_UNCERTAINTY] * m + [_UNMATCHED] * n][used]
+    roots, means = [], []
+    for flow, length in zip(flows(spec, edges[:-1])[:, :n, :n], np.diff(edges), strict=True):
+        root = np.sqrt(length) * gramian_roots(spec.A, flow @ columns, length)
+        roots.append(np.pad(root, [(0, 0), (0, 0), (0, max(n, 8) - root.shape[-1])]))
+        means.append(integral(spec.A, length) @ flow @ columns)
+    return Pushes(edges, causes, np.array(roots), np.array(means))
+
+
+def at_ticks(
+    spec: Spec, loop: ErrorLoop, pushed: Pushes, rounding: Array, rows: Array, stretches: int
+) -> Array:
+    """(rows, 4): bounds by cause on |rows . signals(k)|, over all k.
+
+    The response to each input is summed in absolute value. The first sample's error is special,
+    since the nominal system starts from it: it is added at the k where that does most harm.
+    """
+    n, m = spec.B.shape
+    w_bounds = np.zeros((n + m, 4))
+    w_bounds[:n, _NOISE], w_bounds[:, _MARGINS] = spec.uncertainty.noise, rounding
+    push_roots = loop.push @ np.concatenate(pushed.roots)
+    push_bounds = np.tile(pushed.causes, (len(pushed.roots), 1))
+    first = loop.F @ loop.start + loop.G[:, :n]
+    H, D = rows @ loop.H, rows @ loop.D
+    total = np.abs(D) @ w_bounds
+    worst = np.abs(np.hstack([H @ loop.start + D[:, :n], D[:, n:]])) @ w_bounds
+
+    used = w_bounds.sum(axis=1) > 0
+    G, w_bounds, first = loop.G[:, used], w_bounds[used], first[:, used[:n]]
+    drift, sensors = loop.F @ first - first, first.shape[1]
+    for by_push, by_w, by_drift in zip(
+        octaves(loop.F, H, push_roots, stretches),
+        octaves(loop.F, H, G.T[:, :, None], stretches),
+        octaves(loop.F, H, drift.T[:, :, None], stretches),
+        strict=True,
+    ):
+        w_sums = by_w.sums()
+        totals = total + np.cumsum(by_push.sums() @ push_bounds + w_sums @ w_bounds, axis=0)
+        # In one step the first sample stands in for a later one; in a stretch it may drift.
+        extra = by_drift.sums() if by_w.length > 1 else -w_sums[:, :, :sensors]
+        peaks = totals + (np.abs(by_w.rows @ first) + extra) @ w_bounds[:sensors]
+        peaks = np.concatenate([peaks, totals[-1:], worst[None]])
+        worst = peaks[peaks.sum(axis=-1).argmax(axis=0), np.arange(len(rows))]
+        total = totals[-1]
+    return worst
+
+
+def sampled_tubes(
+    spec: Spec, loop: ErrorLoop, rounding: Array, weights: Array, effort: Effort = FINE
+) -> Tubes:
+    """Tubes for the rows of `weights`, where the wire rounds (x, u) by at most `rounding`."""
+    n, m = spec.B.shape
+    pushed = pushes(spec, effort)
+    moving = (weights @ flows(spec, pushed.edges)).reshape(-1, n + m)
+    signals = np.eye(len(loop.H))
+    rows, index = np.unique(
+        np.vstack([signals, moving @ signals[: n + m]]), axis=0, return_inverse=True
+    )
+    bounds = at_ticks(spec, loop, pushed, rounding, rows, effort.stretches)[index.ravel()]
+    sampled = bounds[: len(signals)].sum(axis=-1) * (1 + ARITHMETIC)
+
+    # At an edge: what earlier ticks left, carried on, and what this tick's pushes add.
+    at_edges = bounds[len(signals) :].reshape(len(pushed.edges), len(weights), 4)
+    areas = np.linalg.norm(weights[:, :n] @ pushed.roots, axis=-1).swapaxes(1, 2)
+    at_edges[1:] += np.cumsum(areas @ pushed.causes, axis=0)
+
+    # Inside a cell both parts stray from their chords.
+    stray = chord_errors(spec, weights, pushed.edges) @ sampled[: n + m]
+    variance = np.maximum(areas**2 - (weights[:, :n] @ pushed.means) ** 2, 0)
+    stray += np.sqrt(variance).sum(axis=-1) / 2
+    heights = at_edges.sum(axis=-1)
+    totals = (np.maximum(heights[:-1], heights[1:]) + stray).max(axis=0) * (1 + ARITHMETIC)
+    dear = np.any(totals > _DEAR_STRAY * heights.max(axis=0))
+    if dear and effort.refinements and len(pushed.roots) < _MANY_CELLS:
+        finer = Effort(effort.stretches, effort.turn / 2, 2 * effort.cells, effort.refinements - 1)
+        return sampled_tubes(spec, loop, rounding, weights, finer)
+
+    parts = at_edges[heights.argmax(axis=0), np.arange(len(weights))]
+    parts[:, _MARGINS] += totals - parts.sum(axis=-1)
+    tubes = [
+        Tube(float(total), dict(zip(CAUSES, map(float, causes), strict=True)))
+        for total, causes in zip(totals, parts, strict=True)
+    ]
+    return Tubes(tubes, *np.split(sampled[n + m :], [n, n + m]))

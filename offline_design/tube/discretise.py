@@ -1,0 +1,87 @@
+"""The plant under a held input, at the ticks and between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from l1rg_base.arrays import Array
+from l1rg_base.errors import DesignError
+from offline_design.tube.impulse import gramian_roots
+from runtime.design.spec import Spec
+
+_MAX_CELLS = 256
+
+
+class Model(NamedTuple):
+    """The model without its errors, under the baseline law alone: the nominal system."""
+
+    Ad: Array  # (n, n)
+    Bd: Array  # (n, m)
+    tick: Array  # (n + p, n + p): (xn, v) one tick on
+    signals: Array  # (n + m, n + p): (xn, un) from (xn, v)
+    steady: Array  # (n + m, p): (xn, un) at rest under v
+
+
+def held(spec: Spec) -> Array:
+    """M with (x, u)' = M (x, u) while u is held."""
+    n, m = spec.B.shape
+    return np.block([[spec.A, spec.B], [np.zeros((m, n + m))]])
+
+
+def flows(spec: Spec, times: Array) -> Array:
+    """exp(M t) for each of `times`: the exact zero-order hold."""
+    n, m = spec.B.shape
+    result: Array = expm(held(spec) * times[:, None, None])
+    result[:, n:] = np.eye(n + m)[n:]
+    return result
+
+
+def spectral_radius(F: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(F)).max()) if np.isfinite(F).all() else np.inf
+
+
+def nominal_model(spec: Spec) -> Model:
+    n, p = len(spec.states), len(spec.outputs)
+    with np.errstate(over="ignore", invalid="ignore"):
+        hold = flows(spec, np.array([spec.T]))[0, :n]
+        signals = np.block([[np.eye(n, n + p)], [spec.Kx, spec.Kv]])
+        tick = np.vstack([hold @ signals, np.eye(n + p)[n:]])
+    if spectral_radius(tick[:n, :n]) >= 1:
+        raise DesignError(
+            f"adaptive.T: the baseline law is unstable when sampled every {spec.T:g} s. "
+            "Shorten adaptive.T, or lower the baseline gains."
+        )
+    # Sampling moves no equilibrium, and this form keeps its digits when a mode is slow.
+    rest = np.linalg.solve(spec.A + spec.B @ spec.Kx, -spec.B @ spec.Kv)
+    return Model(hold[:, :n], hold[:, n:], tick, signals, signals @ np.vstack([rest, np.eye(p)]))
+
+
+def tick_grid(spec: Spec, turn: float, cells: int) -> Array:
+    """Edges from 0 to T of at least `cells` cells, in each of which a mode moves by about `turn`.
+
+    A stiff plant gets short cells just after the input changes, where its fast modes are alive.
+    """
+    poles = np.linalg.eigvals(spec.A)
+    edges = [0.0]
+    while edges[-1] < spec.T * (1 - 1e-9):
+        speed = np.max(np.abs(poles) * np.exp(np.minimum(poles.real, 0) * edges[-1] / 2))
+        length = min(turn / max(speed, 1e-300), spec.T / cells)
+        if len(edges) > _MAX_CELLS:
+            return tick_grid(spec, 2 * turn, cells)
+        # What is left of a fast mode weighs with the cell's length, so cells grow gradually.
+        edges.append(min(edges[-1] + min(length, 3 * edges[-1] or length), spec.T))
+    return np.array([*edges[:-1], spec.T])
+
+
+def chord_errors(spec: Spec, weights: Array, edges: Array) -> Array:
+    """(cells, rows, n + m): how far each entry of weights exp(M t) strays from its chord.
+
+    On a cell of length h that is at most sqrt(h^3 / 48 * the integral of its r''(t)^2).
+    """
+    M = held(spec)
+    errors = []
+    for start, length in zip(flows(spec, edges[:-1]), np.diff(edges), strict=True):
+        roots = gramian_roots(M, start @ M @ M, length)
+        errors.append(np.sqrt(length**3 / 48) * np.linalg.norm(weights @ roots, axis=-1).T)
+    return np.array(errors)

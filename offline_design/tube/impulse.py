@@ -1,0 +1,100 @@
+"""Upper bounds on sums and integrals of absolute impulse responses.
+
+Over a stretch of length L, the sum of |g| is at most sqrt(L * sum of g^2) (Cauchy-Schwarz),
+and the sum of squares is a Gramian, which is exact. The bound is tight where g hardly changes,
+so stretches start short and double as the fast modes die: a slow mode costs only a logarithm.
+Gramians are kept as roots S (the Gramian is S S'), which loses no digits to squaring.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from l1rg_base.arrays import Array
+from l1rg_base.errors import DesignError
+
+# A response that has shrunk by this factor has no tail that float64 could add to its sum.
+_VANISHED = 1e-40
+# Rounding in F^k grows with k. A response that lasts longer would outgrow the margin for it.
+_MAX_STEPS = 1e11
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def integral(A: Array, length: float) -> Array:
+    """The integral of exp(A s) on [0, length]."""
+    n = len(A)
+    both: Array = expm(np.block([[A * length, np.eye(n)], [np.zeros((n, 2 * n))]]))
+    return both[:n, n:] * length
+
+
+def doubled(roots: Array, shift: Array) -> Array:
+    """Roots over a stretch twice as long; `shift` carries the state across the first half."""
+    both = np.concatenate([roots, shift @ roots], axis=-1)
+    return np.asarray(np.linalg.qr(both.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
+
+
+def gramian_roots(A: Array, B: Array, length: float) -> Array:
+    """For each column b of B, a root of the integral of exp(A s) b b' exp(A' s) on [0, length].
+
+    The result is (columns, states, rank).
+    """
+    halvings = max(0, int(np.ceil(np.log2(max(4 * np.linalg.norm(A, 1) * length, 1.0)))))
+    short = length / 2**halvings
+    # With |A| short <= 1/4, eight Gauss nodes are exact to rounding.
+    flows = expm(A * (short * (_NODES + 1) / 2)[:, None, None])
+    roots = np.einsum("kij,jc,k->cik", flows, B, np.sqrt(_WEIGHTS * short / 2))
+    for level in range(halvings):
+        roots = doubled(roots, expm(A * short * 2**level))
+    return np.asarray(roots)
+
+
+class Octave(NamedTuple):
+    """Consecutive stretches of one length."""
+
+    length: int
+    rows: Array  # (stretches, rows, states): rows F^k at the first step k of each stretch
+    roots: Array  # (channels, states, rank): over one stretch
+
+    def sums(self, rows: Array | None = None) -> Array:
+        """(stretches, rows, channels): bounds on the sum of |row F^k root| over each stretch."""
+        rows = self.rows if rows is None else rows
+        flat = rows.reshape(-1, rows.shape[-1])
+        squares = np.empty((len(flat), len(self.roots)))
+        for channel, root in enumerate(self.roots):
+            product = flat @ root
+            squares[:, channel] = np.einsum("ij,ij->i", product, product)
+        return np.sqrt(self.length * squares).reshape(*rows.shape[:2], len(self.roots))
+
+
+def octaves(
+    F: Array, rows: Array, roots: Array, stretches: int, max_steps: float = _MAX_STEPS
+) -> Iterator[Octave]:
+    """Cover k = 0, 1, ... of the response rows F^k roots, until it has vanished.
+
+    More `stretches` to an octave make the bound tighter.
+    """
+    shift, power, length = F, np.eye(len(F)), 1
+    for octave in range(int(np.log2(max_steps / stretches))):
+        starts = np.empty((stretches * (1 if octave else 2), *rows.shape))
+        for index in range(len(starts)):
+            starts[index] = rows
+            rows = rows @ shift
+        yield Octave(length, starts, roots)
+        power = power @ power if octave else np.linalg.matrix_power(F, len(starts))
+        if np.abs(power).max() < _VANISHED:
+            return
+        roots, shift, length = doubled(roots, shift), shift @ shift, 2 * length
+    raise DesignError(
+        "baseline: the loop has a mode too slow to bound, with a time constant of about 1e9 ticks "
+        "or more. Raise adaptive.T, the baseline gains, or a very low adaptive.bandwidth."
+    )
+
+
+def absolute_sums(
+    F: Array, rows: Array, roots: Array, stretches: int, max_steps: float = _MAX_STEPS
+) -> Array:
+    """(rows, channels): bounds on the sum over all k >= 0 of |row F^k root|."""
+    sums = [octave.sums().sum(axis=0) for octave in octaves(F, rows, roots, stretches, max_steps)]
+    return np.asarray(np.sum(sums, axis=0))

@@ -1,0 +1,67 @@
+"""Taking the tube off a limit, or saying why that leaves nothing."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from l1rg_base.errors import DesignError
+from offline_design.tube.bounds import ARITHMETIC
+from runtime.design.spec import Limit, Spec
+from runtime.design.values import Tube
+
+_CAUSES = {
+    "uncertainty": "the uncertainty",
+    "noise": "sensor noise",
+    "unmatched": "the unmatched disturbance",
+    "margins": "motion between ticks and the wire's rounding",
+}
+_BOUNDS = {
+    "uncertainty": "uncertainty.bound",
+    "noise": "uncertainty.noise",
+    "unmatched": "uncertainty.unmatched",
+}
+
+
+class NoRoomError(DesignError):
+    """The error x - xn is too large. Another bandwidth or a shorter delay may mend that."""
+
+
+def _percent_below(share: float) -> str:
+    """Two digits, rounded down."""
+    digit = 10.0 ** (math.floor(math.log10(share)) + 1)
+    return f"{math.floor(100 * share / digit) * digit:.3g}%"
+
+
+def _remedy(spec: Spec, limit: Limit, tube: Tube, cause: str) -> str:
+    """Each part of a tube is in proportion to its bound, which says how far that must fall."""
+    if cause not in _BOUNDS:
+        return "Narrow the widest limits and commands, shorten adaptive.T"
+    others = [name for name in _BOUNDS if name != cause and tube.causes.get(name)]
+    if sum(tube.causes[name] for name in others) < limit.room / 2:
+        others = []
+    scaled = [cause, *others]
+    kept = sum(part for name, part in tube.causes.items() if name in _BOUNDS and name not in scaled)
+    share = (limit.room - kept) / (tube.total - kept)
+    keys = ", ".join(_BOUNDS[name] for name in scaled)
+    lower = f"Lower {keys} (the tube fits at {_percent_below(share)} of what is given)"
+    cancelling = float(np.abs(limit.weights[len(spec.states) :]) @ spec.uncertainty.bound)
+    if cause == "uncertainty" and cancelling >= limit.room:
+        return f"Cancelling f alone takes {cancelling:.4g}. {lower}"
+    if cause == "unmatched":
+        return f"Adaptation cannot cancel it. {lower}"
+    return lower
+
+
+def tighten(spec: Spec, limit: Limit, tube: Tube) -> Limit:
+    """What is left of `limit` for the nominal system."""
+    low = limit.low * (1 - ARITHMETIC) + tube.total
+    high = limit.high * (1 - ARITHMETIC) - tube.total
+    if low < 0 < high:
+        return replace(limit, low=low, high=high)
+    cause = max(tube.causes, key=tube.causes.__getitem__)
+    raise NoRoomError(
+        f"limits.{limit.name}: the tube ({tube.total:.4g}) leaves nothing of {limit.room:.4g}; "
+        f"{tube.causes[cause] / tube.total:.0%} of it is {_CAUSES.get(cause, cause)}. "
+        f"{_remedy(spec, limit, tube, cause)}, or widen the limit past the tube."
+    )

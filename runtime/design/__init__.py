@@ -1,0 +1,1 @@
+"""A spec and a design as values, and the design file."""

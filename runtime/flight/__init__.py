@@ -1,0 +1,1 @@
+"""The fixed-rate loop on a serial line, with its modes and references."""

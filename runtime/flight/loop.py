@@ -1,0 +1,106 @@
+"""The flight loop: wait, read, decode, tick, encode, write. Compiled, without the GIL or a heap.
+
+The board's frames set the pace. A deadline of the loop's own marks the ticks that bring none.
+"""
+
+from firmware_bridge.wire.messages import Command, write_command
+from l1rg_base.jit import libc
+from l1rg_base.jit.compiled import compiled, inlined
+from l1rg_base.jit.vectors import copy
+from runtime.flight.link import (
+    NO_TOKEN,
+    WRAP,
+    Exit,
+    Link,
+    decode_to_sample,
+    echo,
+    load_sample,
+    read_more,
+    send,
+)
+from runtime.flight.modes import advance, cause_of
+from runtime.flight.references import References, reference_at
+from runtime.law.status import ANSWERED
+from runtime.law.structures import Law, Memory, Sample
+from runtime.law.tick import tick
+from runtime.record.ring import Log, begin_row, publish_row
+
+
+@compiled
+def fly(
+    law: Law, memory: Memory, sample: Sample, link: Link, references: References, log: Log
+) -> int:
+    """Arm the board and fly it until there is an `Exit`."""
+    inbox = link.inbox
+    inbox.at, inbox.count, inbox.backlog, inbox.leaving = 0, 0, False, Exit.NONE.value
+    while True:
+        decode_to_sample(link, sample)
+        if _is_due(link):
+            # A sample that a newer one has overtaken is ticked, but not answered.
+            _serve(law, memory, sample, link, references, log, not inbox.fresh)
+        if inbox.fresh:
+            load_sample(link, sample)
+            continue
+        leaving = _leave_or_wait(link, memory, log)
+        if leaving != Exit.NONE.value:
+            return leaving
+
+
+@inlined
+def _is_due(link: Link) -> bool:
+    """A loaded sample is ticked now, unless a newer one may be waiting in the port."""
+    inbox = link.inbox
+    last_chance = inbox.fresh or inbox.leaving != Exit.NONE.value
+    return link.state.waiting and (last_chance or not inbox.backlog)
+
+
+@inlined
+def _leave_or_wait(link: Link, memory: Memory, log: Log) -> int:
+    """With all that was read dealt with: an `Exit`, or else more bytes."""
+    state, inbox = link.state, link.inbox
+    if state.stop or inbox.leaving != Exit.NONE.value:
+        return Exit.STOPPED.value if state.stop else inbox.leaving
+    if state.token != NO_TOKEN and not inbox.backlog:
+        if not state.paused and _must_pause(link, memory, log):
+            state.paused = True
+            return Exit.PAUSED.value
+        echo(link)
+    return Exit.NONE.value if read_more(link) else Exit.PORT_GONE.value
+
+
+@inlined
+def _must_pause(link: Link, memory: Memory, log: Log) -> bool:
+    governs_next = memory.progress.governor_due <= memory.progress.tick + 1
+    crowded = 2 * (log.cursor.written - log.cursor.taken) > len(log.rows.entries)
+    return crowded or (link.state.advised and governs_next)
+
+
+@inlined
+def _serve(
+    law: Law,
+    memory: Memory,
+    sample: Sample,
+    link: Link,
+    references: References,
+    log: Log,
+    newest: bool,
+) -> None:
+    """Tick, answer, and only then keep the books."""
+    state, moment, first = link.state, sample.moment, memory.progress.tick < 0
+    moment.newest, state.waiting = newest, False
+    reference_at(references, moment.tick, sample.r)
+    copy(references.target, sample.target)
+    status = tick(law, memory, sample)
+    if status & ANSWERED:
+        command = Command(state.session, (moment.tick + law.delay) % WRAP)
+        send(link, write_command(link.encoder.payload, command, memory.u, memory.feedforward))
+    latency = libc.now() - state.received_ns
+
+    advance(link.machine, cause_of(status, memory.progress.engaged))
+    slot = begin_row(log, memory, sample)
+    if slot >= 0:
+        entry = log.rows.entries[slot]
+        entry.received_ns, entry.latency_ns = state.received_ns, min(latency, 2**31 - 1)
+        entry.missed, entry.clipped, entry.fresh = state.missed, state.clipped, first
+        entry.mode, entry.cause = link.machine.mode, link.machine.cause
+        publish_row(log)

@@ -1,0 +1,205 @@
+"""One flight: a real-time thread that connects, arms and runs the loop, and connects again."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from firmware_bridge.wire.framing import payloads
+from firmware_bridge.wire.handshake import arm_frame, check_board, probe
+from firmware_bridge.wire.port import open_port
+from l1rg_base.arrays import Array
+from l1rg_base.errors import LinkError, NoBoardError
+from l1rg_base.jit.compiled import bind
+from l1rg_base.realtime import go_realtime, last_core, unlock_memory
+from runtime.design.spec import Schedule
+from runtime.design.values import Design
+from runtime.flight.arming import arming, flight_baud
+from runtime.flight.link import Exit, new_link
+from runtime.flight.loop import fly
+from runtime.flight.modes import Cause, Mode, advance
+from runtime.flight.references import new_references, reference_at
+from runtime.law.controller import command_governor
+from runtime.law.status import NO_START
+from runtime.law.structures import law_of, new_memory, new_sample
+from runtime.record.ring import Rows, new_log, take_rows
+from runtime.record.verdict import Tally
+
+LOG_ROWS = 16384
+_POLL = 0.1  # seconds; each turn of Python may hold up the kernel's work on the port
+_RETRY = 0.02
+_FIRST_ANSWER = 5.0  # opening a port may reset the board
+
+
+class Flight:
+    """Everything is compiled and allocated here; `rows` then flies it.
+
+    Without a schedule the reference is whatever is posted in `references.live`.
+    """
+
+    def __init__(self, design: Design, schedule: Schedule | None) -> None:
+        spec, law = design.spec, law_of(design)
+        self.design, self.baud, self.tally = design, flight_baud(design), Tally(design)
+        self.references = new_references(spec, schedule)
+        self.log = new_log(spec, LOG_ROWS)
+        self.link = new_link(len(spec.states), len(spec.inputs), spec.period_ns)
+        self.refused: list[str] = []
+        self.failure: Exception | None = None
+        self._memory, self._r = new_memory(law), np.zeros(len(spec.outputs))
+        self._fly = bind(
+            fly, law, self._memory, new_sample(law), self.link, self.references, self.log
+        )
+        self._governor = command_governor(design) if spec.kind == "command" else None
+        self._advising = threading.Lock()
+        # A terminal or a pipe may block, so the flight's thread leaves its words to `rows`.
+        self._news: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.link.state.advised = self._governor is not None
+        # Python calls these in flight as well, when nothing may compile.
+        payloads(self.link.decoder, arm_frame(*arming(design, session=1)))
+        reference_at(self.references, 0, self._r)
+        advance(self.link.machine, Cause.NO_BOARD)
+
+    @property
+    def mode(self) -> tuple[Mode, Cause]:
+        return Mode(int(self.link.machine.mode)), Cause(int(self.link.machine.cause))
+
+    def stop(self) -> None:
+        """Safe in a signal handler. The board is left flying its fallback."""
+        self.link.state.stop = True
+
+    def rows(
+        self,
+        device: str,
+        *,
+        core: int | None = None,
+        timeout: float = 5.0,
+        say: Callable[[str], object] = str,
+    ) -> Iterator[Rows]:
+        """Fly until stopped, yielding the log's new rows ten times a second.
+
+        A board that stays away for `timeout` seconds ends the flight, with the error in `failure`.
+        """
+        self.device, self._core, self._timeout = device, core, timeout
+        self._port = open_port(self.device, self.baud)
+        threads = [threading.Thread(target=self._fly_thread, name="l1rg flight")]
+        threads.append(threading.Thread(target=self._advise_thread, name="l1rg adviser"))
+        for thread in threads:
+            thread.start()
+        try:
+            while threads[0].is_alive():
+                threads[0].join(_POLL)
+                self._check_silence()
+                yield self._take(say)
+            yield self._take(say)
+        finally:
+            self.stop()
+            for thread in threads:
+                thread.join()
+            self.tally.link_lost |= self.failure is not None
+            unlock_memory()
+
+    def _take(self, say: Callable[[str], object]) -> Rows:
+        while not self._news.empty():
+            say(self._news.get())
+        rows, link = take_rows(self.log), self.link
+        self.tally.add(rows.trace(self.design.spec))
+        self.tally.counts |= {
+            "garbled frames": int(link.decoder.state.rejected),
+            "stale frames": int(link.state.stale),
+            "frames that the port had no room for": int(link.state.unsent),
+            "rows that the log dropped": int(self.log.cursor.dropped),
+        }
+        return rows
+
+    def _check_silence(self) -> None:
+        state, T = self.link.state, self.design.spec.T
+        if state.silent * T > max(self._timeout, 10 * T) and not (state.stop or state.lockstep):
+            self.failure = LinkError(f"{self.device}: no sample for {state.silent * T:.3g} s.")
+            self.stop()
+
+    def _fly_thread(self) -> None:
+        try:
+            self.refused = go_realtime(last_core() if self._core is None else self._core)
+            for what in self.refused:
+                self._news.put(f"Going on without {what}.")
+            self._arm(max(self._timeout, _FIRST_ANSWER))
+            while (reason := self._run()) in (Exit.PORT_GONE, Exit.DISARMED):
+                what = "the port is gone" if reason == Exit.PORT_GONE else "the board has reset"
+                self._news.put(f"{self.device}: {what}. Connecting again.")
+                self._reconnect(reopen=reason == Exit.PORT_GONE)
+        except Exception as error:  # handed to the thread that waits for this one
+            if not self.link.state.stop:
+                self.failure = error
+        finally:
+            self.stop()
+            self._port.close()
+
+    def _run(self) -> Exit:
+        while (reason := Exit(self._fly())) == Exit.PAUSED:
+            self._advise()
+            if 2 * (self.log.cursor.written - self.log.cursor.taken) > LOG_ROWS:
+                time.sleep(_RETRY)
+        return reason
+
+    def _arm(self, timeout: float) -> None:
+        """Check the board, and begin a session that no earlier frame belongs to."""
+        state, progress = self.link.state, self._memory.progress
+        hello = probe(self._port, timeout, lambda: bool(state.stop))
+        session = (hello.session or int(state.session)) % 255 + 1
+        arm, fallback = arming(self.design, session)
+        check_board(hello, arm, self.device)
+        if hello.session == 0:
+            # After a reboot the board counts from zero again; the schedule must not.
+            self.references.ticks[:] -= progress.tick + 1
+        # COBS may shorten a frame; a spare zero on the wire means nothing.
+        self.link.arm[:] = list(arm_frame(arm, fallback).ljust(len(self.link.arm), b"\0"))
+        state.fd, state.session = self._port.fileno(), session
+        state.confirmed = state.waiting = state.lockstep = False
+        state.silent = state.deadline = 0
+        progress.tick = -1
+        self._news.put(f"Arming the board on {self.device}.")
+
+    def _reconnect(self, reopen: bool) -> None:
+        advance(self.link.machine, Cause.NO_BOARD)
+        self.link.state.silent, give_up = 0, time.monotonic() + self._timeout
+        while not self.link.state.stop:
+            try:
+                if reopen:
+                    self._port.close()
+                    self._port = open_port(self.device, self.baud)
+                self._arm(1.0)
+                return
+            except NoBoardError:
+                if time.monotonic() > give_up:
+                    raise
+            reopen = True
+            time.sleep(_RETRY)
+
+    def _advise_thread(self) -> None:
+        """OSQP runs here, at ordinary priority, while the loop goes on."""
+        state, progress, solved_for = self.link.state, self._memory.progress, -1
+        while not state.stop:
+            time.sleep(_RETRY if self._governor is None else self.design.spec.T)
+            due = int(progress.governor_due)
+            if not state.lockstep and (due != solved_for or not progress.engaged):
+                solved_for = due
+                self._advise()
+
+    def _advise(self) -> None:
+        with self._advising:
+            try:
+                self.references.target[:] = self._advice()
+            except Exception:  # whatever goes wrong, no old target may go on standing for r
+                self.references.target[:] = np.nan
+
+    def _advice(self) -> Array | float:
+        memory, progress = self._memory, self._memory.progress
+        if not progress.engaged and progress.status & NO_START:
+            governor = self._governor or command_governor(self.design)
+            return governor.first_command(memory.ahead.copy(), "the state")
+        if not progress.engaged or self._governor is None:
+            return np.nan
+        reference_at(self.references, int(progress.governor_due), self._r)
+        return self._governor.target(memory, self._r)

@@ -1,0 +1,1 @@
+"""The tick, the governor, and `Controller`."""

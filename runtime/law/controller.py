@@ -1,0 +1,91 @@
+"""`Controller`: the tick, for a Python program that has its own clock and its own plant."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from l1rg_base.arrays import Array
+from l1rg_base.errors import InputError
+from l1rg_base.jit.compiled import bind
+from runtime.design.values import Design
+from runtime.law.direct import new_issued, step
+from runtime.law.status import NO_START, Status
+from runtime.law.structures import law_of, new_memory, new_sample
+
+if TYPE_CHECKING:
+    from runtime.law.command_governor import CommandGovernor
+
+
+def command_governor(design: Design) -> "CommandGovernor":
+    """Imported on first use: OSQP takes longer to load than most designs take to arm."""
+    from runtime.law.command_governor import CommandGovernor
+
+    return CommandGovernor(design)
+
+
+def _floats(name: str, values: ArrayLike, count: int) -> Array:
+    """A list, a column or a lone number will do; nothing is broadcast."""
+    try:
+        array = np.asarray(values, np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be {count} numbers: {error}") from None
+    if array.size != count or max(array.shape, default=1) != count or values is None:
+        raise InputError(f"{name} must have shape ({count},), not {array.shape}.")
+    return array.reshape(count)
+
+
+class Controller:
+    """A design in flight. Call `step` once every T seconds."""
+
+    def __init__(self, design: Design) -> None:
+        if not isinstance(design, Design):
+            raise InputError("Controller takes a Design, from l1rg.design or l1rg.load_design.")
+        law = law_of(design)
+        self._design, self._memory, self._sample = design, new_memory(law), new_sample(law)
+        arguments = law, self._memory, self._sample, new_issued(law)
+        self._on_time, self._as_reported = (bind(step, *arguments, told) for told in (False, True))
+        self._governor = command_governor(design) if design.spec.kind == "command" else None
+        # A memoryview checks type and shape and copies, all in less time than NumPy only copies.
+        self._x: Any = self._sample.y.data
+        self._r: Any = self._sample.r.data
+        self._copy_u = self._memory.u.copy
+
+    def step(self, x: ArrayLike, r: ArrayLike, applied: ArrayLike | None = None) -> Array:
+        """One tick: the input to apply `delay` ticks from now, for the state x and reference r.
+
+        `applied` is the input that the plant had during the tick that has just ended. Without it,
+        each result is assumed to reach the plant when due, and the input to be zero until then.
+        A NaN or absurd x or r is ridden through, and shows in `status`.
+        """
+        sample, advance = self._sample, self._on_time
+        try:
+            self._x[:], self._r[:] = x, r
+        except (TypeError, ValueError):
+            sample.y[:], sample.r[:] = (
+                _floats("x", x, len(sample.y)),
+                _floats("r", r, len(sample.r)),
+            )
+        if applied is not None:
+            sample.applied[:] = _floats("applied", applied, len(sample.applied))
+            advance = self._as_reported
+        if self._governor is not None:
+            progress = self._memory.progress
+            if progress.engaged and progress.governor_due <= progress.tick + 1:
+                sample.target[:] = self._governor.target(self._memory, sample.r)
+        if advance() & NO_START:
+            governor = self._governor or command_governor(self._design)
+            sample.target[:] = governor.first_command(self._memory.ahead, "the first x")
+            advance()
+            sample.target[:] = np.nan
+        return self._copy_u()
+
+    @property
+    def v(self) -> Array:
+        """The governed reference behind the last command."""
+        return self._memory.v.copy()
+
+    @property
+    def status(self) -> Status:
+        """What happened in the last step."""
+        return Status(int(self._memory.progress.status))

@@ -1,0 +1,25 @@
+"""What a tick reports."""
+
+from enum import IntFlag
+
+
+class Status(IntFlag):
+    """What happened in one tick."""
+
+    ANSWERED = 1  # there is a command
+    BAD_SAMPLE = 2  # not finite, or absurd; the model stood in for it
+    BAD_REFERENCE = 4  # not finite, or absurd; the command was held
+    NO_START = 8  # no admissible first command was found
+    NOT_APPLIED = 16  # the last tick was flown without its command
+    OUTSIDE_TUBE = 32  # the assumptions are false: a state has left its tube
+    OUTSIDE_BOUND = 64  # the assumptions are false: an estimate is beyond the declared bounds
+
+
+# Compiled code takes plain integers.
+ANSWERED = Status.ANSWERED.value
+BAD_SAMPLE = Status.BAD_SAMPLE.value
+BAD_REFERENCE = Status.BAD_REFERENCE.value
+NO_START = Status.NO_START.value
+NOT_APPLIED = Status.NOT_APPLIED.value
+OUTSIDE_TUBE = Status.OUTSIDE_TUBE.value
+OUTSIDE_BOUND = Status.OUTSIDE_BOUND.value

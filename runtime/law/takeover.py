@@ -1,0 +1,60 @@
+"""Finding a first command: at the start, or for a plant that is already in flight."""
+
+from l1rg_base.jit.compiled import inlined
+from l1rg_base.jit.vectors import copy, dot, scale, within
+from runtime.law.governor import admissible_share, find_admissible
+from runtime.law.status import NO_START
+from runtime.law.structures import Law, Memory, Sample
+
+# Ticks for which a plant in flight is left to come into the admissible set by itself.
+MAX_SEARCH = 100
+
+
+@inlined
+def listen(law: Law, memory: Memory, sample: Sample) -> None:
+    """A board on its own flies u = Kx y + Kv v + ua: read its v from what it applied."""
+    progress = memory.progress
+    follows = progress.predictable and sample.moment.tick == progress.tick + 1
+    if follows and not sample.moment.starting and within(sample.applied, law.guards.applied):
+        for j in range(len(memory.ua)):
+            memory.spare_u[j] = sample.applied[j] - dot(law.Kx, j, memory.y) - memory.ua[j]
+        for j in range(len(memory.v)):
+            memory.in_force[j] = dot(law.Kv_inverse, j, memory.spare_u)
+
+
+@inlined
+def may_engage(law: Law, memory: Memory, sample: Sample) -> bool:
+    """At the start at once; in flight only when ua has settled, so that there is no bump."""
+    settled = memory.progress.samples >= law.listen_ticks
+    return memory.progress.predictable and (sample.moment.starting or settled)
+
+
+@inlined
+def engage(law: Law, memory: Memory, sample: Sample) -> bool:
+    """Find a first command: the target's, the one in force, or the one at rest here."""
+    progress, v = memory.progress, memory.v
+    for j in range(len(v)):
+        v[j] = dot(law.rest, j, memory.ahead) if sample.moment.starting else memory.in_force[j]
+    if within(sample.target, law.guards.reference):
+        copy(sample.target, v)
+    progress.engaged = find_admissible(law.table, memory)
+    if not progress.engaged and progress.samples >= law.listen_ticks + MAX_SEARCH:
+        _start_inside(law, memory)
+    progress.first_stamp = sample.moment.tick + law.delay
+    progress.governor_due = sample.moment.tick
+    if not progress.engaged:
+        progress.status |= NO_START
+    return progress.engaged
+
+
+@inlined
+def _start_inside(law: Law, memory: Memory) -> None:
+    """The fallback may hold the plant outside the set for ever, so draw the nominal system in.
+
+    What is left over counts as error, which the baseline law takes out.
+    """
+    copy(memory.in_force, memory.v)
+    share = admissible_share(law.table, memory)
+    for nominal in (memory.xn, memory.ahead, memory.in_force, memory.v):
+        scale(nominal, share)
+    memory.progress.engaged = find_admissible(law.table, memory)

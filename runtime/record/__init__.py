@@ -1,0 +1,1 @@
+"""What a flight leaves: the ring of rows, its file, replay and the verdict."""

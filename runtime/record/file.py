@@ -1,0 +1,109 @@
+"""The flight record: a header that carries the design, then chunks of log rows that stand alone.
+
+A record cut off by a crash or a full disk opens up to its last whole chunk.
+"""
+
+import os
+import re
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from l1rg_base.atomic_file import RECORD_MAGIC
+from l1rg_base.errors import InputError
+from runtime.design import container
+from runtime.design.load import design_from_bytes
+from runtime.design.values import Design
+from runtime.record.ring import Rows, join_rows, new_rows
+
+FORMAT = 1
+MAX_CHUNK_ROWS = 4096
+_HEADER = re.compile(re.escape(RECORD_MAGIC) + rb"(\d{1,6}) (\d{1,12})\n")
+# Rows in this chunk, its packed size, and the rows dropped so far; then a CRC of it all.
+_CHUNK, _CRC = struct.Struct("<IIQ"), struct.Struct("<I")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    design: Design
+    rows: Rows
+    dropped: int  # rows that the recorder could not keep
+    unread: int  # bytes after the last whole chunk
+
+    @property
+    def losses(self) -> list[str]:
+        """What a reader should be told is missing."""
+        losses = {
+            f"The recorder dropped {self.dropped} ticks.": self.dropped,
+            f"The record's last {self.unread} bytes are cut off or damaged.": self.unread,
+        }
+        return [loss for loss, count in losses.items() if count]
+
+
+def pack_header(design: Design) -> bytes:
+    carried = design.to_bytes()
+    return b"%s%d %d\n%s" % (RECORD_MAGIC, FORMAT, len(carried), carried)
+
+
+def pack_rows(rows: Rows, dropped: int) -> bytes:
+    chunks = []
+    for start in range(0, len(rows.entries), MAX_CHUNK_ROWS):
+        entries, values = (part[start : start + MAX_CHUNK_ROWS] for part in rows)
+        # Column by column it packs far better.
+        body = zlib.compress(entries.tobytes() + values.T.tobytes(), level=1)
+        chunk = _CHUNK.pack(len(entries), len(body), dropped) + body
+        chunks.append(chunk + _CRC.pack(zlib.crc32(chunk)))
+    return b"".join(chunks)
+
+
+def _read_design(file: BinaryIO, name: str) -> Design:
+    header = _HEADER.fullmatch(file.readline(64))
+    if header is None or int(header[2]) > container.MAX_BYTES:
+        raise InputError(f"{name} is not a flight record: its first line is wrong.")
+    if int(header[1]) != FORMAT:
+        raise InputError(
+            f"{name} is a record of format {int(header[1])}; this l1rg reads format {FORMAT}. "
+            "Upgrade l1rg."
+        )
+    return design_from_bytes(file.read(int(header[2])), f"the design in {name}")
+
+
+def _chunks(file: BinaryIO, empty: Rows) -> Iterator[tuple[Rows, int]]:
+    """Each chunk's rows and count of drops, up to the first that is cut off or damaged."""
+    entry_size, width = empty.entries.itemsize, empty.values.shape[1]
+    while len(head := file.read(_CHUNK.size)) == _CHUNK.size:
+        count, size, dropped = _CHUNK.unpack(head)
+        unpacked = count * (entry_size + 8 * width)
+        if not 0 < count <= MAX_CHUNK_ROWS or size > 2 * unpacked + 64:
+            return
+        body = file.read(size)
+        if file.read(_CRC.size) != _CRC.pack(zlib.crc32(head + body)):
+            return
+        try:
+            data = zlib.decompressobj().decompress(body, unpacked)
+            entries = np.frombuffer(data, empty.entries.dtype, count)
+            values = np.frombuffer(data, np.float64, offset=count * entry_size).reshape(
+                width, count
+            )
+        except (zlib.error, ValueError):
+            return
+        yield Rows(entries, values.T), dropped
+
+
+def load_record(path: str | os.PathLike[str]) -> Record:
+    try:
+        with Path(path).open("rb") as file:
+            design = _read_design(file, os.fspath(path))
+            parts, dropped, end = [], 0, file.tell()
+            for rows, dropped_so_far in _chunks(file, new_rows(design.spec, 0)):
+                parts.append(rows)
+                dropped, end = dropped_so_far, file.tell()
+            unread = file.seek(0, os.SEEK_END) - end
+    except OSError as error:
+        raise InputError(f"{os.fspath(path)}: {error.strerror}.") from error
+    return Record(design, join_rows(design.spec, parts), dropped, unread)

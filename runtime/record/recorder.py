@@ -1,0 +1,104 @@
+"""Writing the flight record. A slow or full disk costs rows, never a tick."""
+
+import os
+import queue
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from l1rg_base.errors import InputError
+from runtime.design.values import Design
+from runtime.record.file import pack_header, pack_rows
+from runtime.record.ring import Rows, join_rows
+
+_FLUSH = 0.25  # seconds; a crash loses about this much
+_BACKLOG = 1024  # batches of rows that may wait for the disk
+
+
+class Recorder:
+    """Takes rows from the flight's own thread of Python, and writes them from another."""
+
+    def __init__(self, path: Path, design: Design) -> None:
+        """Creates the file, and refuses one that exists."""
+        self.path, self._spec = path, design.spec
+        self.problem: str | None = None
+        self.written = 0
+        self._unqueued = self._unwritten = self._by_the_ring = 0
+        self._gap = False
+        self._waiting: queue.Queue[Rows] = queue.Queue(_BACKLOG)
+        self._closing = threading.Event()
+        try:
+            self._file = path.open("xb", buffering=0)
+        except FileExistsError:
+            raise InputError(f"{path} exists, and a record is never overwritten.") from None
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}.") from error
+        if not self._append(pack_header(design)):
+            self._discard()
+            raise InputError(f"cannot write {path}: {self.problem}.")
+        self._thread = threading.Thread(target=self._write, name="l1rg recorder")
+        self._thread.start()
+
+    @property
+    def dropped(self) -> int:
+        return self._by_the_ring + self._unqueued + self._unwritten
+
+    def add(self, rows: Rows, dropped_by_the_ring: int) -> None:
+        """Never waits."""
+        self._by_the_ring = dropped_by_the_ring
+        if len(rows.entries):
+            rows.entries["after_drop"][0] |= self._gap
+            self._gap = self._waiting.full()
+            if self._gap:
+                self._unqueued += len(rows.entries)
+            else:
+                self._waiting.put(rows)
+
+    def close(self) -> None:
+        """A record of no ticks is removed."""
+        self._closing.set()
+        self._thread.join()
+        if self.written or self.dropped:
+            self._file.close()
+        else:
+            self._discard()
+
+    def _discard(self) -> None:
+        self._file.close()
+        self.path.unlink(missing_ok=True)
+
+    def _write(self) -> None:
+        closing = failed = False
+        while not closing:
+            closing = self._closing.wait(_FLUSH)
+            batches = [self._waiting.get() for _ in range(self._waiting.qsize())]
+            rows = join_rows(self._spec, batches)
+            if len(rows.entries):
+                rows.entries["after_drop"][0] |= failed
+                failed = not self._append(pack_rows(rows, self.dropped))
+                self.written += 0 if failed else len(rows.entries)
+                self._unwritten += len(rows.entries) if failed else 0
+
+    def _append(self, data: bytes) -> bool:
+        """All of it or none, so that the record goes on if room is made later."""
+        end, rest = self._file.tell(), memoryview(data)
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            os.fdatasync(self._file.fileno())
+        except OSError as error:
+            self.problem = error.strerror
+            with suppress(OSError):
+                self._file.truncate(self._file.seek(end))
+            return False
+        return True
+
+
+def new_record_path(folder: Path, stem: str) -> Path:
+    """A name with the time in it that no file has yet: a companion's clock may start anew."""
+    name = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    path, copy = folder / f"{name}.l1rec", 1
+    while os.path.lexists(path):
+        path, copy = folder / f"{name}-{copy + 1}.l1rec", copy + 1
+    return path

@@ -1,0 +1,92 @@
+"""Running a record's inputs through the tick again, to find the first output that differs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l1rg_base.arrays import Array
+from l1rg_base.jit.compiled import compiled
+from l1rg_base.jit.vectors import copy
+from runtime.law.status import ANSWERED
+from runtime.law.structures import Law, Memory, Sample, law_of, new_memory, new_sample
+from runtime.law.tick import tick
+from runtime.record.file import Record
+from runtime.record.ring import Log, begin_row, new_log, publish_row, take_rows
+
+_BATCH = 4096
+
+
+class Difference(NamedTuple):
+    row: int
+    tick: int
+    quantity: str
+    recorded: float
+    recomputed: float
+
+
+class Replay(NamedTuple):
+    commands: int  # recomputed and found the same
+    skipped: int  # rows between a drop and the next arming, whose history is not known
+    difference: Difference | None
+
+
+@compiled
+def _tick_rows(
+    law: Law, memory: Memory, sample: Sample, log: Log, entries: NDArray[Any], inputs: Array
+) -> None:
+    """`inputs` holds y, applied, r and target side by side."""
+    n, m, p, moment = len(sample.y), len(sample.applied), len(sample.r), sample.moment
+    for index in range(len(entries)):
+        entry, row = entries[index], inputs[index]
+        if entry.fresh:
+            memory.progress.tick = -1
+        moment.tick, moment.source = entry.tick, entry.source
+        moment.starting, moment.newest = entry.starting, entry.newest
+        copy(row[:n], sample.y)
+        copy(row[n : n + m], sample.applied)
+        copy(row[n + m : n + m + p], sample.r)
+        copy(row[n + m + p :], sample.target)
+        tick(law, memory, sample)
+        begin_row(log, memory, sample)
+        publish_row(log)
+
+
+def _known(entries: NDArray[Any]) -> NDArray[np.intp]:
+    """The rows with an unbroken history since an arming."""
+    index = np.arange(len(entries))
+    last_arming = np.maximum.accumulate(np.where(entries["fresh"], index, -1))
+    last_drop = np.maximum.accumulate(np.where(entries["after_drop"], index, -1))
+    return np.flatnonzero((last_arming >= 0) & (last_arming >= last_drop))
+
+
+def replay(record: Record) -> Replay:
+    """Commands, feedforwards and statuses are compared bit for bit."""
+    spec, law = record.design.spec, law_of(record.design)
+    memory, sample, log = new_memory(law), new_sample(law), new_log(spec, _BATCH)
+    names = ["status", *spec.inputs, *(f"the feedforward of {name}" for name in spec.inputs)]
+    known, commands = _known(record.rows.entries), 0
+    skipped = len(record.rows.entries) - len(known)
+    for start in range(0, len(known), _BATCH):
+        rows = known[start : start + _BATCH]
+        then = record.rows.select(rows).trace(spec)
+        inputs = np.ascontiguousarray(np.hstack([then.y, then.applied, then.r, then.target]))
+        _tick_rows(law, memory, sample, log, then.entries, inputs)
+        now = take_rows(log).trace(spec)
+
+        recorded, recomputed = (
+            np.column_stack([each.entries["status"], each.u, each.feedforward])
+            for each in (then, now)
+        )
+        answered = then.entries["status"] & ANSWERED != 0
+        differs = recorded.view(np.int64) != recomputed.view(np.int64)
+        differs[~answered, 1:] = False
+        if differs.any():
+            row, column = np.argwhere(differs)[0]
+            where = int(rows[row]), int(then.entries["tick"][row]), names[column]
+            values = float(recorded[row, column]), float(recomputed[row, column])
+            return Replay(
+                commands + int(answered[:row].sum()), skipped, Difference(*where, *values)
+            )
+        commands += int(answered.sum())
+    return Replay(commands, skipped, None)

@@ -1,0 +1,136 @@
+"""A fixed ring with a row for each tick. The loop writes to it; another thread takes rows out."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l1rg_base.arrays import Array
+from l1rg_base.jit.compiled import Struct, inlined
+from l1rg_base.jit.group import Group
+from l1rg_base.jit.libc import fence
+from runtime.design.spec import Spec
+from runtime.law.structures import Memory, Sample
+
+
+class Entry(Struct):
+    """A row's scalars. Records store this layout, so a change needs a new record format."""
+
+    tick: np.int64
+    source: np.int64
+    received_ns: np.int64  # when the frame was read, on the monotonic clock
+    latency_ns: np.int32  # from then until the command was written
+    missed: np.uint32  # ticks on the fallback since arming, by the board's count
+    status: np.uint16
+    alarm: np.uint8
+    mode: np.uint8
+    cause: np.uint8
+    clipped: np.bool_
+    starting: np.bool_
+    newest: np.bool_
+    fresh: np.bool_  # the first row since arming
+    after_drop: np.bool_  # rows before this one were dropped
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Rows of the log, with time along the first axis."""
+
+    entries: NDArray[Any]
+    y: Array
+    applied: Array
+    r: Array
+    target: Array
+    u: Array
+    feedforward: Array
+    v: Array
+    in_force: Array
+    xn: Array
+    ua: Array
+    sigma: Array
+
+
+def _widths(spec: Spec) -> list[int]:
+    n, m, p = len(spec.states), len(spec.inputs), len(spec.outputs)
+    return [n, m, p, p, m, m, p, p, n, m, m]
+
+
+class Rows(NamedTuple):
+    entries: NDArray[Any]
+    values: Array  # the vectors of `Trace`, side by side
+
+    def select(self, which: NDArray[np.intp]) -> "Rows":
+        return Rows(self.entries[which], self.values[which])
+
+    def trace(self, spec: Spec) -> Trace:
+        return Trace(self.entries, *np.split(self.values, np.cumsum(_widths(spec))[:-1], axis=1))
+
+
+def new_rows(spec: Spec, count: int) -> Rows:
+    return Rows(Entry.array(count), np.zeros((count, sum(_widths(spec)))))
+
+
+def join_rows(spec: Spec, parts: list[Rows]) -> Rows:
+    entries, values = zip(new_rows(spec, 0), *parts, strict=True)
+    return Rows(np.concatenate(entries, dtype=entries[0].dtype), np.concatenate(values))
+
+
+class Cursor(Struct):
+    written: int
+    taken: int
+    dropped: int
+    dropping: bool
+
+
+class Log(Group):
+    cursor: Cursor
+    rows: Rows
+
+
+def new_log(spec: Spec, capacity: int) -> Log:
+    return Log(Cursor.new(), new_rows(spec, capacity))
+
+
+@inlined
+def _put(row: Array, at: int, values: Array) -> int:
+    for index in range(len(values)):
+        row[at + index] = values[index]
+    return at + len(values)
+
+
+@inlined
+def begin_row(log: Log, memory: Memory, sample: Sample) -> int:
+    """Write down the tick that has just run. Returns its slot, or -1 if the ring is full."""
+    cursor, moment = log.cursor, sample.moment
+    if cursor.written - cursor.taken == len(log.rows.entries):
+        cursor.dropped += 1
+        cursor.dropping = True
+        return -1
+    slot = cursor.written % len(log.rows.entries)
+    entry, row = log.rows.entries[slot], log.rows.values[slot]
+    entry.tick, entry.source = moment.tick, moment.source
+    entry.starting, entry.newest = moment.starting, moment.newest
+    entry.status, entry.alarm = memory.progress.status, memory.progress.alarm
+    entry.after_drop, cursor.dropping = cursor.dropping, False
+    at = _put(row, _put(row, 0, sample.y), sample.applied)
+    at = _put(row, _put(row, at, sample.r), sample.target)
+    at = _put(row, _put(row, at, memory.u), memory.feedforward)
+    at = _put(row, _put(row, at, memory.v), memory.in_force)
+    _put(row, _put(row, _put(row, at, memory.xn), memory.ua), memory.sigma)
+    return slot
+
+
+@inlined
+def publish_row(log: Log) -> None:
+    fence()
+    log.cursor.written += 1
+
+
+def take_rows(log: Log) -> Rows:
+    """The rows written since the last call."""
+    written = int(log.cursor.written)
+    slots = np.arange(log.cursor.taken, written) % len(log.rows.entries)
+    rows = log.rows.select(slots)
+    log.cursor.taken = written
+    return rows

@@ -1,0 +1,111 @@
+import re
+import time
+
+import numpy as np
+import pytest
+import reference_wire as wire
+from board_scripts import BYTES, PAYLOAD, REBOOT, TICK, Flight, emulated
+from board_tools import DOCUMENTED, F16, assert_same, need_qemu
+
+from firmware_bridge.board_files import BoardSizes
+from hil.bench.firmware import ports
+from hil.bench.firmware.ports import BenchKind, FirmwareBoard
+from hil.bench.firmware.qemu import build_firmware, qemu_board, run_qemu
+from l1rg_base.errors import LinkError
+
+
+@pytest.fixture(scope="module")
+def image(tmp_path_factory):
+    need_qemu()
+    return build_firmware(DOCUMENTED, tmp_path_factory.mktemp("firmware"), "EXTRA_FLAGS=-Werror")
+
+
+def flown(board, script):
+    for operation, data in script:
+        sent = b""
+        if operation in (BYTES, PAYLOAD):
+            sent = b"".join(board.receive(data if operation == BYTES else wire.framed(data)))
+        elif operation == TICK:
+            sent = board.tick(np.frombuffer(data, "<f4"))
+        elif operation == REBOOT:
+            board.reboot()
+        yield sent, board.u.tobytes() if board.armed else b""
+
+
+@pytest.mark.parametrize(("sizes", "ticks"), [(F16, 1000), (BoardSizes(64, 16, 10**7, 3, 1), 30)])
+def test_the_firmware_decides_as_the_emulated_board_on_a_faulty_stream(sizes, ticks):
+    need_qemu()
+    script = list(Flight(sizes, seed=5).steps(ticks, wrap=False))
+    with qemu_board(sizes) as board:
+        steps = list(flown(board, script))
+    assert_same(steps, emulated(sizes, script))
+    assert len({u for _, u in steps}) > ticks / 2
+
+
+def test_nothing_is_sent_or_driven_before_arming(image):
+    sample = wire.framed(bytes([BenchKind.SAMPLE]) + wire.floats([1, 2]))
+    with run_qemu(image) as (link, plant):
+        FirmwareBoard(DOCUMENTED, link, plant)
+        plant.write(sample + wire.framed(bytes([BenchKind.PING])))
+        assert plant.read(time.monotonic() + 10) == bytes([BenchKind.READY])
+        link.write(wire.framed(wire.probe(1)))
+        assert link.read(time.monotonic() + 10) == wire.hello(1)
+        assert plant.read(time.monotonic() + 0.1) in (None, bytes([BenchKind.READY]))
+
+
+def test_a_board_left_armed_is_restarted(image):
+    with run_qemu(image) as ports:
+        first = FirmwareBoard(DOCUMENTED, *ports)
+        first.receive(wire.framed(wire.arm()))
+        assert [wire.reported(first.tick(np.ones(2))).tick for _ in range(3)] == [0, 1, 2]
+        second = FirmwareBoard(DOCUMENTED, *ports)
+        second.receive(wire.framed(wire.arm()))
+        assert wire.reported(second.tick(np.ones(2))).tick == 0
+
+
+def test_a_wrong_board_swapped_ports_and_a_dead_board_are_named(image, monkeypatch):
+    with run_qemu(image) as (link, plant):
+        with pytest.raises(LinkError, match="2 states and 1 inputs"):
+            FirmwareBoard(F16, link, plant)
+        monkeypatch.setattr(ports, "_PATIENCE", 0.3)
+        with pytest.raises(LinkError, match="not swapped"):
+            FirmwareBoard(DOCUMENTED, plant, link)
+    with pytest.raises(LinkError, match="went away"):
+        link.write(b"\0")
+
+
+@pytest.mark.parametrize("crystal", [8_000_000, 25_000_000])
+def test_the_clock_and_the_pins_are_set_as_the_chip_needs(crystal, tmp_path):
+    """QEMU models neither, but logs each write. The fields are decoded as in ST's RM0090."""
+    need_qemu()
+    image, log = build_firmware(F16, tmp_path, f"CRYSTAL_HZ={crystal}"), tmp_path / "log"
+    with run_qemu(image, "-d", "unimp", "-D", str(log)) as ports:
+        FirmwareBoard(F16, *ports)
+    pattern = r"^(.+): unimplemented device write .*offset (\w+), value (\w+)\)"
+    written = {}
+    for device, offset, value in re.findall(pattern, log.read_text(), re.M):
+        key = device, int(offset, 16)
+        written[key] = written.get(key, 0) | int(value, 16)
+
+    def field(device, offset, first, width=1):
+        return written[device, offset] >> first & (1 << width) - 1
+
+    for pin in (2, 3, 9, 10):
+        assert field("GPIOA", 0, 2 * pin, 2) == 2
+        assert field("GPIOA", 0x20 + pin // 8 * 4, pin % 8 * 4, 4) == 7
+    assert field("Flash Int", 0, 0, 3) == 5
+    if ("RCC", 4) not in written:
+        pytest.skip("this QEMU keeps the writes to RCC to itself")
+    assert 1e6 <= crystal / field("RCC", 4, 0, 6) <= 2e6
+    vco = crystal / field("RCC", 4, 0, 6) * field("RCC", 4, 6, 9)
+    assert (vco / (2 + 2 * field("RCC", 4, 16, 2)), vco / field("RCC", 4, 24, 4)) == (168e6, 48e6)
+    assert [field("RCC", 8, *bits) for bits in ((0, 2), (4, 4), (10, 3), (13, 3))] == [2, 0, 5, 4]
+    switched_on = [(0, 16), (0, 24), (4, 22), (0x30, 0), (0x40, 17), (0x44, 4)]
+    assert all(field("RCC", *bit) for bit in switched_on)
+
+
+@pytest.mark.parametrize("baud", [1200, 4_100_000, 12_000_000])
+def test_a_rate_that_the_chip_cannot_make_does_not_build(baud, tmp_path):
+    need_qemu()
+    with pytest.raises(LinkError, match="USART1 cannot run at this rate"):
+        build_firmware(F16._replace(baud=baud), tmp_path)

@@ -1,0 +1,65 @@
+"""docs/tutorial.md as a reader follows it: save its files, and run its commands in order."""
+
+import re
+import runpy
+import shlex
+import sys
+from importlib.util import find_spec
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.linalg import solve_continuous_are
+from spec_cases import TESTS
+
+import l1rg
+from l1rg.cli.main import run
+
+PAGE = (TESTS.parent / "docs" / "tutorial.md").read_text()
+BLOCKS = re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", PAGE, re.M | re.S)
+
+
+def ss(A, B, C, D, states, inputs, outputs):
+    labels = {"state_labels": states, "input_labels": inputs, "output_labels": outputs}
+    return SimpleNamespace(A=np.array(A), B=np.array(B), C=np.array(C), D=D, dt=0, **labels)
+
+
+def lqr(system, Q, R):
+    P = solve_continuous_are(system.A, system.B, Q, R)
+    return np.linalg.solve(R, system.B.T @ P), P, None
+
+
+def test_the_tutorial_works_as_written(cli, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    if find_spec("control") is None:  # python-control is no dependency of ours
+        monkeypatch.setitem(sys.modules, "control", SimpleNamespace(ss=ss, lqr=lqr))
+    said = {}
+    for language, note, text in BLOCKS:
+        if note.startswith("title="):
+            (tmp_path / note.removeprefix("title=")).write_text(text)
+            continue
+        assert language == "sh"
+        for program, *arguments in map(shlex.split, text.splitlines()):
+            if note == "by-hand":  # against the clock, so only its spelling is checked
+                assert run([*arguments, "--help"]) == 0
+                capsys.readouterr()
+            elif program == "python":
+                runpy.run_path(*arguments)
+                said[program] = capsys.readouterr().out
+            elif arguments[0] == "hil":  # it takes over the signals, so it gets its own process
+                said["hil"] = cli(*arguments).stdout
+            else:
+                assert run(arguments) == 0
+                said[arguments[0]] = capsys.readouterr().out
+
+    assert list(said) == ["design", "simulate", "verify", "hil", "replay", "python"]
+    assert "crane: certified" in said["design"] and "limits held: True" in said["python"]
+    assert "7000 ticks, 0 missed" in said["hil"] and "Outside the proof" not in said["hil"]
+    crane = np.genfromtxt("crane.csv", delimiter=",", names=True)
+    assert crane["position"][-1] == pytest.approx(2, abs=0.005)
+    assert 0.07 < np.abs(crane["swing"]).max() <= 0.1
+    ours, theirs = (
+        l1rg.load_design(name).certificate for name in ("crane.l1rg", "from_python.l1rg")
+    )
+    for name, tube in ours.tube.items():
+        assert theirs.tube[name].total == pytest.approx(tube.total)

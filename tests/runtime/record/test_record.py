@@ -1,0 +1,166 @@
+import csv
+import json
+import os
+import resource
+
+import numpy as np
+import pytest
+from bench_rig import bench_rows, shortened
+from mcap.reader import make_reader
+from scipy.io import loadmat
+from spec_cases import TESTS
+
+from hil.bench.channel import Outage
+from l1rg.cli.main import run as l1rg_main
+from l1rg_base.errors import InputError
+from l1rg_base.jit.compiled import compiled
+from runtime.law.structures import law_of, new_memory, new_sample
+from runtime.record.file import load_record, pack_header, pack_rows
+from runtime.record.recorder import Recorder, new_record_path
+from runtime.record.replay import replay
+from runtime.record.ring import begin_row, new_log, publish_row, take_rows
+
+SAMPLE = TESTS / "samples" / "record-1.l1rec"
+
+
+@pytest.fixture(scope="module")
+def flown(f16):
+    """A faulty run, long enough for a take-over, and the controller's rows."""
+    faults = {"drop": 0.1, "corrupt": 0.05, "jitter": 0.002, "outages": (Outage(0.5, 0.6),)}
+    return bench_rows(shortened(f16, 1.5), **faults)
+
+
+@pytest.fixture
+def recorded(flown, tmp_path):
+    run, rows = flown
+    recorder = Recorder(tmp_path / "flight.l1rec", run.design)
+    recorder.add(rows, 0)
+    recorder.close()
+    return recorder.path
+
+
+def in_chunks(flown, size=100):
+    run, rows = flown
+    parts = np.array_split(np.arange(len(rows.entries)), len(rows.entries) // size)
+    return pack_header(run.design), [pack_rows(rows.select(part), 0) for part in parts], parts
+
+
+def test_a_record_holds_every_row_and_replays_bit_for_bit(flown, recorded):
+    record, rows = load_record(recorded), flown[1]
+    assert record.design.to_bytes() == flown[0].design.to_bytes() and not record.losses
+    assert np.array_equal(record.rows.entries, rows.entries)
+    assert np.array_equal(record.rows.values, rows.values, equal_nan=True)
+    assert not rows.entries["newest"].all()
+    assert replay(record) == (np.count_nonzero(rows.entries["status"] & 1), 0, None)
+
+
+def test_replay_finds_one_changed_bit(flown, tmp_path, capsys):
+    run, rows = flown
+    rows = rows.select(np.arange(len(rows.entries)))
+    row = np.flatnonzero(rows.entries["status"] & 1)[200]
+    u = rows.trace(run.design.spec).u
+    u[row, 1] = np.nextafter(u[row, 1], 0)
+    (tmp_path / "r").write_bytes(pack_header(run.design) + pack_rows(rows, 0))
+    assert l1rg_main(["replay", str(tmp_path / "r"), "--json"]) == 1
+    difference = json.loads(capsys.readouterr().out)["difference"]
+    assert (difference["tick"], difference["quantity"]) == (rows.entries["tick"][row], "flaperon")
+
+
+def test_format_1_opens_whole_and_replays():
+    record = load_record(SAMPLE)
+    assert record.rows.entries["tick"][-1] == 199 and not record.losses
+    commands, skipped, difference = replay(record)
+    assert commands > 150 and (skipped, difference) == (0, None)
+
+
+def test_a_cut_or_damaged_record_opens_up_to_the_damage(flown, tmp_path):
+    header, chunks, parts = in_chunks(flown)
+    whole, rng = header + b"".join(chunks), np.random.default_rng(0)
+    ends = len(header) + np.cumsum([len(chunk) for chunk in chunks])
+    for at in rng.integers(0, len(whole), int(os.environ.get("L1RG_FUZZ", "100"))):
+        changed = bytes([whole[at] ^ rng.integers(1, 256)]) + whole[at + 1 :]
+        (tmp_path / "r").write_bytes(whole[:at] + (changed if rng.random() < 0.5 else b""))
+        if at < len(header):
+            with pytest.raises(InputError):
+                load_record(tmp_path / "r")
+        else:
+            record = load_record(tmp_path / "r")
+            assert len(record.rows.entries) == sum(map(len, parts[: np.sum(ends <= at)]))
+            assert record.losses or at in (len(header), *ends)
+
+
+def test_a_record_is_never_overwritten(flown, recorded):
+    before = recorded.read_bytes()
+    with pytest.raises(InputError, match="never overwritten"):
+        Recorder(recorded, flown[0].design)
+    assert recorded.read_bytes() == before
+    first = new_record_path(recorded.parent, "f16")
+    first.touch()
+    assert new_record_path(recorded.parent, "f16") != first
+
+
+def test_a_full_disk_costs_rows_and_they_are_counted(flown, tmp_path):
+    run, rows = flown
+    recorder = Recorder(tmp_path / "r", run.design)
+    usual, parts = resource.getrlimit(resource.RLIMIT_FSIZE), np.array_split(np.arange(600), 3)
+    for index, part in enumerate(parts):
+        room = (tmp_path / "r").stat().st_size + 100 if index == 1 else usual[0]
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+        try:
+            recorder.add(rows.select(part), 0)
+            while recorder.written + recorder.dropped <= part[-1]:
+                os.sched_yield()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    recorder.close()
+    record = load_record(tmp_path / "r")
+    assert (len(record.rows.entries), record.dropped, record.unread) == (400, 200, 0)
+    assert recorder.problem and replay(record)[1:] == (200, None)
+
+
+@compiled
+def log_row(log, memory, sample):
+    if begin_row(log, memory, sample) >= 0:
+        publish_row(log)
+
+
+def test_a_full_ring_drops_new_rows_and_marks_the_gap(f16):
+    law, log = law_of(f16), new_log(f16.spec, 4)
+    memory, sample = new_memory(law), new_sample(law)
+
+    def write(ticks):
+        for sample.moment.tick in ticks:
+            log_row(log, memory, sample)
+        return take_rows(log).entries
+
+    assert write(range(7))["tick"].tolist() == [0, 1, 2, 3] and log.cursor.dropped == 3
+    assert write([7, 8])["after_drop"].tolist() == [True, False]
+
+
+def test_exports_hold_the_same_numbers(flown, recorded, tmp_path):
+    for kind in ("csv", "mat", "mcap"):
+        assert l1rg_main(["export", str(recorded), "-o", str(tmp_path / f"out.{kind}")]) == 0
+    ticks = flown[1].entries["tick"]
+    alpha = flown[0].x[ticks, 2].astype(np.float32).tolist()
+    with (tmp_path / "out.csv").open() as file:
+        assert [float(row["x_alpha"]) for row in csv.DictReader(file)] == alpha
+    matlab = loadmat(tmp_path / "out.mat", squeeze_me=True)
+    assert matlab["x"][:, list(matlab["states"]).index("alpha")].tolist() == alpha
+    with (tmp_path / "out.mcap").open("rb") as file:
+        messages = [
+            message for *_, message in make_reader(file, validate_crcs=True).iter_messages()
+        ]
+    assert [json.loads(message.data)["x"]["alpha"] for message in messages] == alpha
+    assert [message.log_time for message in messages] == ((ticks - ticks[0]) * 10**6).tolist()
+
+
+@pytest.mark.parametrize("kind", ["csv", "mat", "mcap"])
+def test_a_record_of_no_ticks_exports_and_replays(f16, tmp_path, kind):
+    (tmp_path / "r").write_bytes(pack_header(f16))
+    assert l1rg_main(["export", str(tmp_path / "r"), "--format", kind]) == 0
+    assert replay(load_record(tmp_path / "r")) == (0, 0, None)
+
+
+def test_export_refuses_to_replace_the_record(recorded):
+    assert l1rg_main(["export", str(recorded), "-o", str(recorded), "--format", "csv"]) == 2
+    assert load_record(recorded).unread == 0

@@ -1,0 +1,57 @@
+"""A bench in this process, which spares each test the start of two interpreters."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+
+from firmware_bridge.wire.port import open_pty
+from hil.bench.channel import Faults
+from hil.bench.emulator import Emulator, Setup
+from hil.bench.flight import tally_outcome
+from hil.simulation.run import run_of
+from runtime.design.spec import Schedule
+from runtime.flight.runner import Flight
+from runtime.record.ring import join_rows
+
+
+def shortened(design, seconds, reference=None):
+    scenario = replace(design.spec.scenario, duration=float(seconds))
+    if reference is not None:
+        rows = np.array(reference, float)
+        scenario = replace(scenario, reference=Schedule(rows[:, 0], rows[:, 1:]))
+    return replace(design, spec=replace(design.spec, scenario=scenario))
+
+
+@contextmanager
+def flying(flight, device, **options):
+    """The flight on a thread, at ordinary priority. Yields a future of all its rows."""
+    with (
+        mock.patch("runtime.flight.runner.go_realtime", return_value=[]),
+        ThreadPoolExecutor(1) as pool,
+    ):
+        try:
+            yield pool.submit(
+                lambda: join_rows(flight.design.spec, list(flight.rows(device, **options)))
+            )
+        finally:
+            flight.stop()
+
+
+def bench_rows(design, seed=0, **faults):
+    """The run and the controller's rows, in lockstep."""
+    emulator = Emulator(design.spec, design.baud, Setup(True, Faults(**faults), seed))
+    flight = Flight(design, design.spec.scenario.reference)
+    with open_pty() as (fd, device), flying(flight, device) as rows:
+        rows.add_done_callback(lambda _: emulator.stop())
+        outcome = emulator.run(fd)
+        rows = rows.result(60)
+    assert flight.failure is None
+    tally_outcome(flight.tally, outcome)
+    return run_of(flight.tally, outcome.truth, rows.trace(design.spec), flight.references), rows
+
+
+def fly_in_process(design, seed=0, **faults):
+    return bench_rows(design, seed, **faults)[0]

@@ -1,0 +1,96 @@
+"""Seeded random specs: unstable, stiff, oscillatory and badly scaled, with odd limits."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from offline_design.spec.reader import make_spec
+
+T = 0.01
+# A ringing mode takes many ticks to a cycle; a buzzing one about one, and is slow to design for.
+_KINDS = {
+    "stable": 0.25,
+    "unstable": 0.17,
+    "integrator": 0.15,
+    "stiff": 0.2,
+    "ringing": 0.2,
+    "buzzing": 0.03,
+}
+
+
+def _dynamics(rng, n):
+    blocks = []
+    while (left := n - sum(map(len, blocks))) > 0:
+        kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
+        if kind in ("ringing", "buzzing") and left > 1:
+            speed = rng.uniform(2, 30) if kind == "ringing" else rng.uniform(100, 900)
+            damping = rng.uniform(0.02, 0.3)
+            blocks.append(speed * np.array([[-damping, 1], [-1, -damping]]))
+        else:
+            poles = {
+                "unstable": rng.uniform(0, 3),
+                "integrator": 0,
+                "stiff": -(10 ** rng.uniform(2, 5)),
+            }
+            blocks.append(np.array([[poles.get(kind, -rng.uniform(0.5, 10))]]))
+    modes = block_diag(*blocks)
+    mixing = np.eye(n) + 0.3 * rng.normal(size=(n, n)) * (rng.random((n, n)) < 0.6)
+    # A fast mode is driven hard enough to matter.
+    drive = np.maximum(np.abs(modes).max(axis=1) / 10, 1)
+    return mixing @ modes @ np.linalg.inv(mixing), mixing * drive
+
+
+def _range(rng, size):
+    low, high = size * rng.uniform(0.5, 2, 2) * [-1, 1]
+    return [[low, high], [-high, high], [-np.inf, high], [low, np.inf]][rng.integers(4)]
+
+
+def _some(rng, names, sizes, probability):
+    return {
+        name: size for name, size in zip(names, sizes, strict=True) if rng.random() < probability
+    }
+
+
+def random_tables(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, 6))
+    m = int(rng.integers(1, min(n, 3) + 1))
+    p = int(rng.integers(1, m + 1))
+    A, drive = _dynamics(rng, n)
+    B, C = drive @ rng.normal(size=(n, m)), rng.normal(size=(p, n))
+    units = 10 ** (rng.uniform(-1, 1, n + m) * rng.choice([0, 1, 4]))
+    x, u = units[:n], units[n:]
+    states, inputs, outputs = (
+        [f"{c}{i}" for i in range(k)] for c, k in zip("xuy", (n, m, p), strict=True)
+    )
+
+    limits = _some(rng, states + inputs, [_range(rng, 3 * unit) for unit in units], 0.6)
+    if not limits or rng.random() < 0.5:
+        limits[f"{1 / x[0]:.6g}*x0 - {0.5 / u[-1]:.6g}*u{m - 1}"] = _range(rng, 3)
+    uncertainty = {"bound": _some(rng, inputs, u * 10 ** rng.uniform(-2, -0.5, m), 0.9)}
+    if rng.random() < 0.5:
+        uncertainty["noise"] = _some(rng, states, x * 10 ** rng.uniform(-5, -2, n), 0.8)
+    if rng.random() < 0.5:
+        uncertainty["unmatched"] = _some(rng, states, x * 10 ** rng.uniform(-3, -1, n), 0.6)
+    return {
+        "plant": {
+            "states": states,
+            "inputs": inputs,
+            "outputs": outputs,
+            "A": A * x[:, None] / x,
+            "B": B * x[:, None] / u,
+            "C": C / x,
+        },
+        "baseline": {"Q": 10 ** rng.uniform(-1, 0.5, n) / x**2, "R": 1 / u**2},
+        "limits": limits,
+        "commands": {name: [-rng.choice([0, 1, 5]), rng.uniform(1, 5)] for name in outputs},
+        "start": _some(rng, states, np.outer(x * rng.choice([0.01, 0.2]), [-1, 1]).tolist(), 0.5),
+        "uncertainty": uncertainty,
+        "adaptive": {"T": T, "bandwidth": "auto" if rng.random() < 0.3 else rng.uniform(2, 100)},
+        "governor": {"Td": T * int(rng.choice([1, 2, 5]))},
+        "link": {"delay": int(rng.choice([0, 1, 2, 3, 7]))},
+        "scenario": {"duration": 10},
+    }
+
+
+def random_spec(seed):
+    return make_spec(**random_tables(seed))
