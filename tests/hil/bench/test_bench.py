@@ -6,7 +6,7 @@ from bench_rig import bench_rows, fly_in_process, shortened
 from spec_cases import changed, tables
 
 import l1rg
-from hil.bench.channel import Faults, Outage, new_line, post, take
+from hil.bench.channel import Faults, Outage, new_channel, post, take
 from runtime.flight.modes import Mode
 
 STEPS = [[0, 9, 6.5], [2, 0, 0]]
@@ -96,7 +96,7 @@ def test_batching_by_16_ms_loses_most_commands_but_not_the_aircraft(brief):
 
 
 def test_a_frame_takes_its_wire_time():
-    line, buffer = new_line("sensors", Faults(), 0.001, 921600, 0), np.zeros(200, np.uint8)
+    line, buffer = new_channel("sensors", Faults(), 0.001, 921600, 0), np.zeros(200, np.uint8)
     for _ in range(2):
         post(line, np.ones(46, np.uint8), 0)
     arrived = [take(line, microseconds * 1000, buffer) for microseconds in (499, 500, 998, 999)]

@@ -6,8 +6,8 @@ import pytest
 from scipy.linalg import expm
 from spec_cases import PLANTS, SAMPLE, cart, changed, tables
 
-from offline_design.spec.files.document import TABLES
 from offline_design.spec.reader import load_spec, make_spec
+from offline_design.spec.tables.keys import TABLES
 
 close = np.testing.assert_allclose
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from spec_cases import PLANTS, SAMPLE, cart, changed, tables
 
 from l1rg_base.errors import InputError
-from offline_design.spec.files.document import TABLES
 from offline_design.spec.reader import load_spec, make_spec
+from offline_design.spec.tables.keys import TABLES
 
 LQR = {"baseline": {"Q": [1, 1], "R": 1}}
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=150)
