@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.tick_timing import Tape
 from runtime.design.spec import Box
+from runtime.design.values import Observer, Residual
 
 
 def _table(table, n, copies, repeats):
@@ -30,15 +31,32 @@ def enlarged(design, tape, copies, repeats):
 
     spec = replace(
         spec,
-        **{name: getattr(spec, name) * copies for name in ("states", "inputs", "outputs")},
-        **diagonal(spec, "A", "B", "C", "Kx", "Kv"),
+        **{
+            name: getattr(spec, name) * copies
+            for name in ("states", "inputs", "outputs", "sensors")
+        },
+        **diagonal(spec, "A", "B", "C", "Cm", "Kx", "Kv"),
+        start=Box(**tiled(spec.start, "low", "high")),
         commands=Box(**tiled(spec.commands, "low", "high")),
         uncertainty=replace(spec.uncertainty, **tiled(spec.uncertainty, "noise")),
     )
+    gains = tables.gains
+    gains = replace(
+        gains,
+        **diagonal(gains, "effect", "first", "cancel"),
+        **tiled(gains, "pole"),
+        observer=Observer(
+            **diagonal(gains.observer, "state", "load"), **tiled(gains.observer, "kept")
+        ),
+        spares=(),
+    )
     tables = replace(
         tables,
-        **diagonal(tables, "Ad", "Bd", "estimator", "rest", "Kv_inverse"),
-        **tiled(tables, "pole"),
+        **diagonal(tables, "Ad", "Bd", "rest", "Kv_inverse"),
+        gains=gains,
+        residual=Residual(
+            **diagonal(tables.residual, "rows"), **tiled(tables.residual, "peak", "slack", "creep")
+        ),
         envelope=np.concatenate([np.tile(part, copies) for part in np.split(tables.envelope, [n])]),
         admissible=_table(tables.admissible, n, copies, repeats),
     )

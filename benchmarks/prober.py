@@ -26,7 +26,7 @@ _SESSION = 1  # what a new flight gives a board that has just booted
 class Prober:
     def __init__(self, library, design, tape, ticks):
         self._library, self._period, self._ticks = library, design.spec.period_ns, ticks
-        self._n, self._m = design.spec.B.shape
+        self._n, self._m = len(design.spec.sensors), len(design.spec.inputs)
         payload, delay = np.zeros(self._size(Kind.SENSOR), np.uint8), design.spec.delay
         frames = []
         for k in range(ticks):

@@ -43,7 +43,7 @@ def _fly(design, device, folder, board):
     with ThreadPoolExecutor(1) as pool:
         result = pool.submit(board)
         result.add_done_callback(lambda _: flight.stop())
-        rows = join_rows(design.spec, list(cockpit.fly(flight, device)))
+        rows = join_rows(design, list(cockpit.fly(flight, device)))
     assert flight.failure is None and cockpit.record is not None
     return result.result(), rows, flight.refused
 
@@ -118,7 +118,7 @@ def test_wake_up_against_cyclictest(design, tmp_path, by_turns, score):
         with open_pty() as (fd, device):
             outcome, rows, _ = _fly(design, device, tmp_path, lambda: emulator.run(fd))
         assert len(outcome.lateness) == _TICKS
-        assert np.any(rows.trace(spec).r != rows.trace(spec).in_force), "no limit was active"
+        assert np.any(rows.trace(design).r != rows.trace(design).in_force), "no limit was active"
         return outcome.lateness / 1e9
 
     ours, peer = by_turns(emulate, lambda: _cyclictest(program, spec.T), _ROUNDS)

@@ -14,6 +14,7 @@ from l1rg_base.atomic_file import atomic_file
 from l1rg_base.errors import InputError
 from runtime.law.status import ANSWERED
 from runtime.record.file import Record
+from runtime.record.seen import seen_states
 
 _SCALARS = ("tick", "mode", "cause", "status", "missed", "clipped")
 
@@ -25,18 +26,19 @@ class Signal(NamedTuple):
 
 def _signals(record: Record) -> tuple[dict[str, Array], dict[str, Signal]]:
     """The scalars and the vectors that are exported, by name."""
-    spec = record.design.spec
-    trace = record.rows.trace(spec)
+    spec, m = record.design.spec, len(record.design.spec.inputs)
+    trace = record.rows.trace(record.design)
     entries = trace.entries
     answered = (entries["status"] & ANSWERED != 0)[:, None]
     scalars = {"t": (entries["tick"] * spec.T).round(12)}
     scalars |= {name: entries[name].astype(np.float64) for name in _SCALARS}
     scalars["received"] = (entries["received_ns"] - entries["received_ns"][:1]) / 1e9
     scalars["latency"] = entries["latency_ns"] / 1e9
+    states = trace.y if spec.measures_states else seen_states(record.design, trace)
     with np.errstate(all="ignore"):
-        outputs = trace.y @ spec.C.T
-    return scalars, {
-        "x": Signal(spec.states, trace.y),
+        outputs = states @ spec.C.T
+    vectors = {
+        "x": Signal(spec.states, states),
         "applied": Signal(spec.inputs, trace.applied),
         "u": Signal(spec.inputs, np.where(answered, trace.u, np.nan)),
         "r": Signal(spec.outputs, trace.r),
@@ -44,8 +46,12 @@ def _signals(record: Record) -> tuple[dict[str, Array], dict[str, Signal]]:
         "y": Signal(spec.outputs, outputs),
         "xn": Signal(spec.states, trace.xn),
         "ua": Signal(spec.inputs, trace.ua),
-        "sigma": Signal(spec.inputs, trace.sigma),
+        "sigma": Signal(spec.inputs, trace.sigma[:, :m]),
+        "xe": Signal(spec.states, trace.xe),
+        "sample": Signal(spec.sensors, trace.y[:, : 0 if spec.measures_states else None]),
+        "w": Signal(record.design.tables.gains.loads[m:], trace.sigma[:, m:]),
     }
+    return scalars, {key: each for key, each in vectors.items() if each.values.shape[1]}
 
 
 def _write_csv(record: Record, path: Path) -> None:
@@ -60,6 +66,7 @@ def _write_mat(record: Record, path: Path) -> None:
 
     (scalars, vectors), spec = _signals(record), record.design.spec
     names = {"states": spec.states, "inputs": spec.inputs, "outputs": spec.outputs}
+    names |= {"sensors": spec.sensors, "loads": record.design.tables.gains.loads}
     variables = scalars | {key: each.values for key, each in vectors.items()}
     variables |= {key: np.array(each, dtype=object) for key, each in names.items()}
     with atomic_file(path) as file:

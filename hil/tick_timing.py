@@ -16,8 +16,9 @@ from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy
 from runtime.design.spec import Scenario, Spec
 from runtime.design.values import Design
-from runtime.law.structures import Law, Memory, Sample, law_of, new_memory, new_sample
-from runtime.law.tick import tick
+from runtime.law.constants import Law, law_of
+from runtime.law.memory import Memory, Sample, new_memory, new_sample
+from runtime.law.tick import run_tick, tick_address
 
 Nanoseconds = NDArray[np.int64]
 
@@ -25,7 +26,7 @@ Nanoseconds = NDArray[np.int64]
 class Tape(Group):
     """What a controller met at each tick of a flight that began at rest."""
 
-    y: Array  # (ticks, n)
+    y: Array  # (ticks, s)
     r: Array  # (ticks, p)
     applied: Array  # (ticks, m) during the tick before
     governs: NDArray[np.bool_]  # (ticks,) the governor was due
@@ -44,21 +45,27 @@ def busy_scenario(spec: Spec) -> Scenario:
 
 
 def record_tape(design: Design, scenario: Scenario) -> Tape:
-    """Without sensor noise, so that the true states are the samples."""
+    """Without sensor noise, so that the true states give the samples."""
     spec = design.spec
-    exact = replace(spec.uncertainty, noise=np.zeros(len(spec.states)))
+    exact = replace(spec.uncertainty, noise=np.zeros(len(spec.sensors)))
     run = simulate(replace(design, spec=replace(spec, scenario=scenario, uncertainty=exact)))
-    ticks = max(len(run.t) - spec.delay - 1, 1)
-    r, v = run.r[:ticks], run.v[-ticks - 1 : -1]
+    ticks = max(len(run.t) - spec.lag - 1, 1)
+    r, v = run.r[:ticks], run.v[spec.delay :][:ticks]
     governs = np.arange(ticks) % spec.governor_ticks == 0
     short = np.abs(r - v) > 1e-6 * spec.commands.reach
-    applied = np.vstack([np.zeros(len(spec.inputs)), run.u[: ticks - 1]])
-    return Tape(frozen(run.x[:ticks]), frozen(r), frozen(applied), governs, governs & short.any(1))
+    applied = np.vstack([np.zeros(len(spec.inputs)), run.u[spec.dead_ticks :][: ticks - 1]])
+    return Tape(
+        frozen(run.x[:ticks] @ spec.Cm.T),
+        frozen(r),
+        frozen(applied),
+        governs,
+        governs & short.any(1),
+    )
 
 
 @compiled
 def _replay(
-    law: Law, memory: Memory, sample: Sample, tape: Tape, ns: Nanoseconds, u: Array
+    tick: int, law: Law, memory: Memory, sample: Sample, tape: Tape, ns: Nanoseconds, u: Array
 ) -> None:
     moment = sample.moment
     for k in range(len(ns)):
@@ -68,7 +75,7 @@ def _replay(
         moment.tick, moment.starting, moment.newest = k, k == 0, True
         moment.source = k - 1 if k > law.delay else -1
         start = libc.now()
-        tick(law, memory, sample)
+        run_tick(tick, law, memory, sample)
         ns[k] = libc.now() - start
         copy(memory.u, u[k])
 
@@ -76,7 +83,7 @@ def _replay(
 def replay_tick(design: Design, tape: Tape) -> Replay:
     """The compiled tick, called from compiled code as the flight loop calls it."""
     law, replay = law_of(design), Replay(np.zeros(len(tape.y), np.int64), tape.applied.copy())
-    _replay(law, new_memory(law), new_sample(law), tape, replay.ns, replay.u)
+    _replay(tick_address(law), law, new_memory(law), new_sample(law), tape, replay.ns, replay.u)
     return replay
 
 

@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from l1rg.api import design, load_spec, simulate
     from l1rg_base.errors import DesignError, Error, InputError
     from offline_design.spec.reader import make_spec
+    from runtime.control.controller import Controller
     from runtime.design.load import load_design
     from runtime.design.spec import Spec
     from runtime.design.values import Design
-    from runtime.law.controller import Controller
     from runtime.law.status import Status
 
 __all__ = [
@@ -41,7 +41,7 @@ _HOMES = {
     "hil.simulation.run": ("Run",),
     "l1rg.api": ("design", "load_spec", "simulate"),
     "offline_design.spec.reader": ("make_spec",),
-    "runtime.law.controller": ("Controller",),
+    "runtime.control.controller": ("Controller",),
     "runtime.design.load": ("load_design",),
     "runtime.design.values": ("Design",),
     "runtime.law.status": ("Status",),

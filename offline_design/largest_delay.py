@@ -12,7 +12,7 @@ _MOST_WORK = 6500
 def longest_affordable(spec: Spec) -> int:
     """The longest delay that a search may try on a plant of this size. It may be negative."""
     n, m = spec.B.shape
-    return min((_MOST_WORK // (n + m) - 2 * n - m) // m, MAX_DELAY)
+    return min((_MOST_WORK // (n + m) - 2 * n - m) // m - spec.dead_ticks, MAX_DELAY)
 
 
 def _last(holds: Callable[[int], bool], good: int, bad: int) -> int:

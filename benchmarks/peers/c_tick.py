@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 
 from hil.tick_timing import Replay
-from runtime.law.structures import law_of
+from runtime.law.constants import law_of
 
 _BLOCK = 32
 
@@ -13,16 +13,34 @@ _BLOCK = 32
 def _arrays(design):
     """In the order of the pointers of `Law` in tick.c."""
     spec, tables, table = design.spec, design.tables, design.tables.admissible
-    (n, m), p, guards = spec.B.shape, len(spec.outputs), law_of(design).guards
+    (n, m), p, law = spec.B.shape, len(spec.outputs), law_of(design)
+    gains, guards, by = tables.gains, law.guards, law.predictor
     padding = -len(table.G) % _BLOCK
     G = np.pad(table.G, ((0, padding), (0, 0))).reshape(-1, _BLOCK, n + p).transpose(0, 2, 1)
     low, high = (np.pad(side, (0, padding)) for side in (table.low, table.high))
-    working = n, n, m, m, n, n, p, (spec.delay + 1) * p, n, m, p, len(low), len(low)
+    working = (
+        n,
+        n,
+        m,
+        m,
+        spec.delay * m,
+        4 * n,
+        n,
+        n,
+        p,
+        (spec.delay + 1) * p,
+        n,
+        m,
+        p,
+        len(low),
+        len(low),
+    )
     return [
-        *(tables.Ad, tables.Bd, spec.Kx, spec.Kv, tables.estimator, tables.pole),
+        *(tables.Ad, tables.Bd, spec.Kx, spec.Kv, gains.observer.load, gains.pole, gains.cancel),
+        *(by.state, by.inputs, by.load),
         *(G, low, high, spec.commands.low, spec.commands.high),
         *(guards.sample, guards.jump, guards.applied, guards.reference),
-        *(guards.tube, guards.estimate),
+        *(guards.tube, guards.estimate, guards.residual, guards.peak, guards.slack, guards.creep),
         *map(np.zeros, working),
     ], len(low)
 
@@ -37,7 +55,8 @@ def _aligned(array):
 
 def replay_c(library, design, tape):
     spec, (arrays, rows) = design.spec, _arrays(design)
-    assert spec.delay > 0
+    assert spec.delay > 0 and spec.measures_states and not spec.dead_time
+    assert design.tables.gains.loads == spec.inputs
     arrays = [_aligned(array) for array in arrays]
     sizes = *spec.B.shape, len(spec.outputs), rows, spec.delay, spec.governor_ticks
     law = np.array([*sizes, *(array.ctypes.data for array in arrays), 0, 0, 0], np.int64)

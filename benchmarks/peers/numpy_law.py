@@ -4,6 +4,8 @@ from collections import deque
 
 import numpy as np
 
+from runtime.law.constants import law_of
+
 _TOLERANCE = 1e-9
 
 
@@ -13,27 +15,29 @@ class NumpyLaw:
     def __init__(self, design):
         spec, tables, table = design.spec, design.tables, design.tables.admissible
         (n, m), p = spec.B.shape, len(spec.outputs)
-        self.pole, self.Kx, self.Kv, self.Bd = tables.pole, spec.Kx, spec.Kv, tables.Bd
-        self.from_y = (1 - tables.pole)[:, None] * tables.estimator
+        gains, by = tables.gains, law_of(design).predictor
+        self.pole, self.Kv, self.Bd = gains.pole, spec.Kv, tables.Bd
+        self.from_y = (1 - gains.pole)[:, None] * gains.observer.load
+        self.gain = np.hstack([by.state, by.load - gains.cancel, by.inputs])
         self.from_last, self.from_u = self.from_y @ tables.Ad, self.from_y @ tables.Bd
         self.closed = tables.Ad + tables.Bd @ spec.Kx
         self.Gx, self.Gv = np.asfortranarray(table.G[:, :n]), np.asfortranarray(table.G[:, n:])
         self.low, self.high, self.commands = table.low, table.high, spec.commands
         self.every, self.k = spec.governor_ticks, 0
-        self.last, self.ua, self.v = np.zeros(n), np.zeros(m), np.zeros(p)
+        self.last, self.g, self.v = np.zeros(n), np.zeros(m), np.zeros(p)
         self.feedforward, self.push = np.zeros(m), np.zeros(n)
         self.inputs = deque(np.zeros((spec.delay + 1, m)))
-        self.nominal = deque(np.zeros((spec.delay + 1, n)))
+        self.ahead = np.zeros(n)
 
     def step(self, y, r):
-        ahead, xn = self.nominal[-1], self.nominal.popleft()
+        ahead = self.ahead
         predicted = self.from_last.dot(self.last) + self.from_u.dot(self.inputs.popleft())
-        self.ua = self.pole * self.ua + (predicted - self.from_y.dot(y))
+        self.g = self.pole * self.g + (self.from_y.dot(y) - predicted)
         if self.k % self.every == 0:
             self._govern(ahead, r)
-        u = self.Kx.dot(ahead + (y - xn)) + self.feedforward + self.ua
+        u = self.gain.dot(np.concatenate((y, self.g, *self.inputs))) + self.feedforward
         self.inputs.append(u)
-        self.nominal.append(self.closed.dot(ahead) + self.push)
+        self.ahead = self.closed.dot(ahead) + self.push
         self.last, self.k = y, self.k + 1
         return u
 

@@ -1,6 +1,6 @@
 /* The arithmetic of a healthy tick, with sizes given at run time: the floor for the compiled tick.
- * It has the guards and the monitor, but only counts their alarms. It starts at rest, and knows
- * nothing of gaps, lost commands or taking over in flight. */
+ * It has the guards and the monitor, but only counts their alarms. It starts at rest with a sensor
+ * on every state, and knows nothing of dead time, gaps, lost commands or taking over in flight. */
 #include <math.h>
 #include <stdbool.h>
 
@@ -12,11 +12,13 @@
 
 typedef struct {
     long n, m, p, rows, delay, governor_ticks;
-    const double *Ad, *Bd, *Kx, *Kv, *estimator, *pole;
+    const double *Ad, *Bd, *Kx, *Kv, *estimator, *pole, *cancel;
+    const double *by_state, *by_inputs, *by_load; /* the prediction */
     const double *G; /* (rows / BLOCK, n + p, BLOCK) */
     const double *low, *high, *v_low, *v_high;
     const double *sample, *jump, *applied, *reference, *tube, *estimate;
-    double *y, *xtilde, *sigma, *ua, *xn, *ahead, *v, *sent, *spare_x, *spare_u, *goal;
+    const double *residual, *peak, *slack, *creep;
+    double *y, *xtilde, *sigma, *g, *inputs, *excess, *xn, *ahead, *v, *sent, *spare_x, *spare_u, *goal;
     double *value, *slope;
     long slot; /* in the ring of delay + 1 commands: the one flown during the last tick */
     long governor_due, alarms;
@@ -100,6 +102,15 @@ static void govern(const Law *law, const double *r) {
             v[j] = kappa == 1 ? goal[j] : v[j] + kappa * (goal[j] - v[j]);
 }
 
+/* The residual's cumulative sums, upward and downward. False if one has passed its bound. */
+static inline bool add_up(const Law *law, long i, double residual, double *excess) {
+    const double up = excess[0] + residual - law->creep[i];
+    const double down = excess[1] - residual - law->creep[i];
+    excess[0] = up > 0 ? up : 0;
+    excess[1] = down > 0 ? down : 0;
+    return (up <= law->slack[i]) & (down <= law->slack[i]) & (fabs(residual) <= law->peak[i]);
+}
+
 __attribute__((noinline)) static void tick(Law *law, long k, const double *y, const double *r,
                                            const double *applied, double *u) {
     const long n = law->n, m = law->m, p = law->p, slot = law->slot;
@@ -109,11 +120,18 @@ __attribute__((noinline)) static void tick(Law *law, long k, const double *y, co
         law->xtilde[i] = dot(law->Ad + i * n, law->y, n) + dot(law->Bd + i * m, applied, m) - y[i];
     bool sound = within(applied, law->applied, m) & within(y, law->sample, n) &
                  within(law->xtilde, law->jump, n) & within(r, law->reference, p);
-    for (long i = 0; i < n; i++)
+    for (long i = 0; i < n; i++) {
+        const double residual = dot(law->residual + i * n, law->xtilde, n);
+        sound &= add_up(law, i, residual, law->excess + 4 * i);
+        if (y[i] == law->y[i])
+            sound &= add_up(law, i, residual, law->excess + 4 * i + 2);
+        else
+            law->excess[4 * i + 2] = law->excess[4 * i + 3] = 0;
         law->y[i] = y[i];
+    }
     for (long j = 0; j < m; j++) {
         law->sigma[j] = -dot(law->estimator + j * n, law->xtilde, n);
-        law->ua[j] = law->pole[j] * law->ua[j] - (1 - law->pole[j]) * law->sigma[j];
+        law->g[j] = law->pole[j] * law->g[j] + (1 - law->pole[j]) * law->sigma[j];
     }
     for (long i = 0; i < n; i++)
         sound &= fabs(y[i] - law->xn[i]) <= law->tube[i];
@@ -128,11 +146,13 @@ __attribute__((noinline)) static void tick(Law *law, long k, const double *y, co
         govern(law, r);
     }
 
-    for (long i = 0; i < n; i++)
-        law->spare_x[i] = law->ahead[i] + (y[i] - law->xn[i]);
+    const long queued = law->delay * m;
     for (long j = 0; j < m; j++)
-        u[j] =
-            dot(law->Kx + j * n, law->spare_x, n) + (dot(law->Kv + j * p, law->v, p) + law->ua[j]);
+        u[j] = dot(law->by_state + j * n, y, n) + dot(law->by_load + j * m, law->g, m) +
+               dot(law->by_inputs + j * queued, law->inputs, queued) +
+               dot(law->Kv + j * p, law->v, p) - dot(law->cancel + j * m, law->g, m);
+    for (long at = 0; at < queued; at++)
+        law->inputs[at] = at + m < queued ? law->inputs[at + m] : u[at + m - queued];
     for (long j = 0; j < p; j++)
         law->sent[slot * p + j] = law->v[j];
     law->slot = slot == law->delay ? 0 : slot + 1;

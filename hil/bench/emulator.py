@@ -14,6 +14,7 @@ from hil.bench.channel import Faults
 from hil.bench.exchange import await_arming, exchange, fly_plant, new_bench
 from hil.bench.firmware.lockstep import Lockstep, Wiring, open_firmware
 from hil.bench.line import hang_up, new_line
+from hil.plants.devices import Failure
 from hil.plants.own_plant import OwnPlant
 from hil.plants.spec_plant import advance, new_plant
 from hil.plants.truth import Truth, new_truth, note_tick, watch
@@ -31,6 +32,7 @@ class Setup:
     seed: int = 0
     plant: str | None = None  # see `OwnPlant`; None is the spec's own
     board: Wiring | None = None  # firmware, which implies lockstep; None is the emulated board
+    failures: tuple[Failure, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Emulator:
     def __init__(self, spec: Spec, baud: int, setup: Setup, real_wire: bool = False) -> None:
         """A real wire takes its own time, so none is added."""
         line = new_line(spec, setup.faults, math.inf if real_wire else baud, setup.seed)
-        self.truth = new_truth(spec, setup.seed)
+        self.truth = new_truth(spec, setup.seed, setup.failures)
         self.bench = new_bench(spec, line, setup.lockstep or setup.board is not None)
         self._hang_up, self._opened = bind(hang_up, line), ExitStack()
         self._await_arming: Callable[[], None]
@@ -73,8 +75,8 @@ class Emulator:
             plant = new_plant(spec)
             return plant.x, bind(advance, plant, self.truth, self.bench.u)
         own = OwnPlant(name, spec, self.truth)
-        for compiled in (note_tick, watch):
-            bind(compiled, self.truth, own.x, self.bench.u)
+        bind(note_tick, self.truth, own.x, self.bench.u)
+        bind(watch, self.truth, own.x)
         return own.x, partial(own.advance, self.bench.u)
 
     def stop(self) -> None:

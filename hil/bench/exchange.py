@@ -30,13 +30,13 @@ class Bench(Group):
     board: Board
     line: Line
     lockstep: bool
-    y: Array  # (n,)
+    y: Array  # (s,)
     u: Array  # (m,)
     lateness: NDArray[np.int64]  # (ticks,) of each wake-up, in ns
 
 
 def new_bench(spec: Spec, line: Line, lockstep: bool) -> Bench:
-    n, m = spec.B.shape
+    n, m = len(spec.sensors), len(spec.inputs)
     board = new_board(n, m, spec.period_ns, MAX_DELAY)
     lateness = np.zeros(scenario_ticks(spec), np.int64)
     return Bench(BenchState.new(), board, line, lockstep, np.zeros(n), np.zeros(m), lateness)

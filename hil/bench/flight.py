@@ -18,9 +18,10 @@ from runtime.record.verdict import Tally
 
 def check_start(design: Design) -> None:
     """A bench would wait for an admissible state for ever; a user would rather be told."""
-    spec = design.spec
-    if np.any((spec.scenario.x0 < spec.start.low) | (spec.scenario.x0 > spec.start.high)):
-        first_command(design, spec.scenario.x0)
+    spec, x0 = design.spec, design.spec.scenario.x0
+    if np.any((x0 < spec.start.low) | (x0 > spec.start.high)):
+        unseen = np.eye(len(x0)) - design.tables.gains.first @ spec.Cm
+        first_command(design, x0 - unseen @ (x0 - spec.start.centre))
 
 
 def tally_outcome(tally: Tally, outcome: Outcome) -> None:
@@ -47,7 +48,7 @@ def fly_bench(
     # The two sides compile at the same time.
     with emulator_process(spec, flight_baud(design), setup) as emulator:
         flight = Flight(design, schedule)
-        trace = join_rows(spec, list(fly(flight, emulator.device()))).trace(spec)
+        trace = join_rows(design, list(fly(flight, emulator.device()))).trace(design)
         outcome = emulator.finish()
     if flight.failure is not None and outcome.truth.count.ticks == 0:
         raise flight.failure

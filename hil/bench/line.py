@@ -33,7 +33,7 @@ class Line(Group):
 
 
 def new_line(spec: Spec, faults: Faults, baud: float, seed: int) -> Line:
-    capacity = largest_payload(*spec.B.shape)
+    capacity = largest_payload(len(spec.sensors), len(spec.inputs))
     decoder = new_decoder(capacity)
     return Line(
         state=LineState.new(),

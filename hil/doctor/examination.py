@@ -46,7 +46,7 @@ class Examination:
 
 
 def _wire(design: Design, *kinds: Kind) -> float:
-    n, m = design.spec.B.shape
+    n, m = len(design.spec.sensors), len(design.spec.inputs)
     return sum(wire_time(kind, n, m, flight_baud(design)) for kind in kinds)
 
 

@@ -30,7 +30,7 @@ def swinging_scenario(spec: Spec) -> Scenario:
     """The reference swings over its whole range, so that the governor has work to do."""
     duration, ends = _TICKS * spec.T, [spec.commands.high, spec.commands.low]
     swings = Schedule(np.arange(_SWINGS) * duration / _SWINGS, np.array(ends * (_SWINGS // 2)))
-    x0 = (spec.start.low + spec.start.high) / 2
+    x0 = spec.start.centre
     return Scenario(duration, x0, ("0",) * len(spec.inputs), swings)
 
 
@@ -38,7 +38,7 @@ def rehearse(design: Design, core: int) -> Rehearsal:
     spec = replace(design.spec, scenario=swinging_scenario(design.spec))
     with emulator_process(spec, flight_baud(design), Setup(lockstep=True)) as emulator:
         flight = Flight(design, spec.scenario.reference)
-        rows = join_rows(spec, list(flight.rows(emulator.device(), core=core)))
+        rows = join_rows(design, list(flight.rows(emulator.device(), core=core)))
         emulator.finish()
     if flight.failure is not None:
         raise flight.failure

@@ -1,4 +1,6 @@
-"""The scenario's f in compiled code: a stack machine, so that no spec needs its own compilation."""
+"""The scenario's loads in compiled code: a stack machine, so that no spec needs compiling."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,18 +14,18 @@ from runtime.design.spec import Spec
 
 
 class Program(Group):
-    """All of f's expressions in a row. Each leaves its value on the stack."""
+    """All the expressions in a row. Each leaves its value on the stack."""
 
     ops: NDArray[np.int64]
     arguments: Array
     stack: Array
 
 
-def program_of(spec: Spec) -> Program:
-    steps = [step for text in spec.scenario.f for step in parse(text, ("t", *spec.states))]
+def program_of(spec: Spec, texts: Sequence[str]) -> Program:
+    steps = [step for text in texts for step in parse(text, ("t", *spec.states, *spec.inputs))]
     ops = np.array([step.op for step in steps], np.int64)
     arguments = frozen([step.argument for step in steps])
-    return Program(ops, arguments, np.zeros(MAX_STACK + len(spec.inputs)))
+    return Program(ops, arguments, np.zeros(MAX_STACK + len(texts)))
 
 
 @inlined
@@ -65,8 +67,8 @@ def _unary(op: int, a: float) -> float:
 
 
 @compiled
-def evaluate(program: Program, t: float, x: Array, f: Array) -> None:
-    """f = f(t, x)"""
+def evaluate(program: Program, t: float, x: Array, u: Array, f: Array) -> None:
+    """f = f(t, x, u)"""
     stack, top = program.stack, -1
     for index in range(len(program.ops)):
         op, argument = program.ops[index], program.arguments[index]
@@ -75,7 +77,8 @@ def evaluate(program: Program, t: float, x: Array, f: Array) -> None:
             stack[top] = argument
         elif op == Op.VARIABLE.value:
             top += 1
-            stack[top] = x[int(argument) - 1] if argument else t
+            i = int(argument) - 1
+            stack[top] = t if i < 0 else x[i] if i < len(x) else u[i - len(x)]
         elif op < Op.NEGATE.value:
             top -= 1
             stack[top] = _binary(op, stack[top], stack[top + 1])

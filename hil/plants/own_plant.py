@@ -18,13 +18,19 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import Error, InputError
 from runtime.design.spec import Spec
 
-_BUNDLED = {"jsbsim": "hil.plants.jsbsim_plant:DamagedF16"}
+_BUNDLED = {
+    "jsbsim": "hil.plants.jsbsim_plant:DamagedF16",
+    "rotary_pendulum": "hil.plants.rotary_pendulum:RotaryPendulum",
+}
 # Not the file's own name, which might be that of a module in use.
 _MODULE = "l1rg_own_plant"
 
 
 class Simulator(Protocol):
-    """Built with the spec as its one argument. All values are deviations, in the spec's units."""
+    """Built with the spec as its one argument. All values are deviations, in the spec's units.
+
+    It may also have `sensors()`, whose readings then take the place of the bench's noisy ones.
+    """
 
     def state(self) -> ArrayLike: ...
 
@@ -48,28 +54,33 @@ class OwnPlant:
             for method in ("state", "advance"):
                 if not callable(getattr(self._simulator, method, None)):
                     raise _Misfit(f"it has no method {method}; it needs state and advance.")
+            truth.devices.state.own_readings = callable(getattr(self._simulator, "sensors", None))
             self._read()
 
     def advance(self, u: Array) -> None:
         note_tick(self._truth, self.x, u)
         with self._blamed():
-            self._simulator.advance(u.copy(), self._spec.T)
+            self._simulator.advance(self._truth.devices.moved.copy(), self._spec.T)
             self._read()
-        watch(self._truth, self.x, u)
+        watch(self._truth, self.x)
 
     def _read(self) -> None:
-        given, names = self._simulator.state(), self._spec.states
-        x = np.ravel(given)
+        self.x[:] = self._numbers("state", self._spec.states)
+        if not np.isfinite(self.x).all():
+            first = np.isfinite(self.x).argmin()
+            raise _Misfit(f"state() gave {self.x[first]} for {self._spec.states[first]}.")
+        if self._truth.devices.state.own_readings:
+            self._truth.devices.readings[:] = self._numbers("sensors", self._spec.sensors)
+
+    def _numbers(self, method: str, names: tuple[str, ...]) -> Array:
+        x = np.ravel(given := getattr(self._simulator, method)())
         if x.dtype.kind not in "fiu" or len(x) != len(names):
             found = f"the shape {np.shape(given)}" if x.dtype.kind in "fiu" else f"{given!r:.60}"
             raise _Misfit(
-                f"state() must give one real number for each of {', '.join(names)}; "
+                f"{method}() must give one real number for each of {', '.join(names)}; "
                 f"it gave {found}."
             )
-        if not np.isfinite(x).all():
-            first = np.isfinite(x).argmin()
-            raise _Misfit(f"state() gave {x[first]} for {names[first]}.")
-        self.x[:] = x
+        return x
 
     @contextmanager
     def _blamed(self) -> Iterator[None]:
@@ -94,7 +105,7 @@ class OwnPlant:
 
 def _find(where: str, what: str) -> Callable[[Spec], Simulator]:
     if not where or not what.isidentifier():
-        raise _Misfit("give jsbsim, FILE.py:CLASS or MODULE:CLASS.")
+        raise _Misfit("give jsbsim, rotary_pendulum, FILE.py:CLASS or MODULE:CLASS.")
     module = _import_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
     if not hasattr(module, what):
         raise _Misfit(f"{where} defines no {what}.")

@@ -1,10 +1,11 @@
 """The spec's continuous plant, x' = A x + B (u + f(t, x)) + w, integrated a tick at a time.
 
-The linear part is exact, so stiffness does no harm. f goes through the third-order exponential
-Runge-Kutta scheme of Cox and Matthews (2002), at the start, middle and end of each cell.
+The linear part is exact, so stiffness does no harm. The loads go through the third-order
+exponential Runge-Kutta scheme of Cox and Matthews (2002), at the start, middle and end of a cell.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import expm
 
 from hil.plants.evaluator import Program, evaluate, program_of
@@ -14,7 +15,7 @@ from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import compiled, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import combine, copy
-from offline_design.tube.discretise import tick_grid
+from offline_design.linear.discretise import tick_grid
 from runtime.design.spec import Spec
 
 _LONGEST_CELL = 0.002  # seconds, so that a slow plant's f may still be quick
@@ -29,62 +30,74 @@ class Plant(Group):
     T: float
     edges: Array  # (cells + 1,)
     stages: Array  # (cells, 3, n, len(known))
-    program: Program
+    program: Program  # of each f, and then of the w on each of `scripted`
+    scripted: NDArray[np.int64]
+    gusty: NDArray[np.int64]  # the states whose w is random
+    gusts: Array  # their bounds
     x: Array  # (n,)
-    known: Array  # x at the cell's start, u, w, and f at the three stages
+    known: Array  # x at the cell's start, u, the gusts, and the program's loads at three stages
 
 
-def _stages(spec: Spec, gusts: Array, length: float) -> Array:
-    n, m = spec.B.shape
-    forcing = np.hstack([spec.B, gusts])
+def _stages(spec: Spec, held: Array, varying: Array, length: float) -> Array:
+    """`held` and `varying` are what the loads of each kind add to x'."""
+    n, first = len(spec.A), held.shape[1]
+    forcing = np.hstack([held, varying])
     width = forcing.shape[1]
     # One exponential gives exp(A h) and the responses to 1, s / h and (s / h)^2 / 2.
     chain = np.eye(n + 3 * width, k=width)
     chain[:n] = np.hstack([spec.A * length, forcing * length, np.zeros((n, 2 * width))])
     half, whole = expm(chain / 2)[:n, : n + width], expm(chain)[:n]
-    flat, ramp, bend = (whole[:, n + order * width :][:, :m] for order in range(3))
-    held, zero = whole[:, : n + width], np.zeros((n, m))
+    flat, ramp, bend = (whole[:, n + order * width :][:, first:width] for order in range(3))
+    steady, zero = whole[:, : n + first], np.zeros_like(varying)
     return np.array(
         [
-            np.hstack([half, half[:, n : n + m], zero, zero]),
-            np.hstack([held, -flat, 2 * flat, zero]),
-            np.hstack([held, flat - 3 * ramp + 4 * bend, 4 * ramp - 8 * bend, 4 * bend - ramp]),
+            np.hstack([half, zero, zero]),
+            np.hstack([steady, -flat, 2 * flat, zero]),
+            np.hstack([steady, flat - 3 * ramp + 4 * bend, 4 * ramp - 8 * bend, 4 * bend - ramp]),
         ]
     )
 
 
 def new_plant(spec: Spec) -> Plant:
-    gusts = np.diag(spec.uncertainty.unmatched)[:, spec.uncertainty.unmatched > 0]
+    unit, bounds, w = np.eye(len(spec.A)), spec.uncertainty.unmatched, spec.scenario.w
+    scripted = np.flatnonzero([text != "0.0" for text in w or ()])
+    gusty = np.flatnonzero((bounds > 0) & (w is None))
+    held, varying = (np.hstack([spec.B, unit[:, states]]) for states in (gusty, scripted))
     edges = tick_grid(spec, 0.5, min(int(np.ceil(spec.T / _LONGEST_CELL)), _MAX_CELLS))
-    stages = frozen([_stages(spec, gusts, length) for length in np.diff(edges)])
+    stages = frozen([_stages(spec, held, varying, length) for length in np.diff(edges)])
+    program = program_of(spec, [*spec.scenario.f, *(text for text in w or () if text != "0.0")])
+    loads = program, scripted, gusty, frozen(bounds[gusty])
     x, known = np.array(spec.scenario.x0), np.zeros(stages.shape[-1])
-    return Plant(float(spec.T), frozen(edges), stages, program_of(spec), x, known)
+    return Plant(float(spec.T), frozen(edges), stages, *loads, x, known)
 
 
 @inlined
-def _blow(truth: Truth, k: int, w: Array) -> None:
+def _blow(plant: Plant, truth: Truth, k: int, w: Array) -> None:
     for i in range(len(w)):
-        w[i] = 2 * uniform(truth.count.seed, _GUST_STREAM + i, k // _GUST_TICKS) - 1
+        random = uniform(truth.devices.state.seed, _GUST_STREAM + i, k // _GUST_TICKS)
+        w[i] = truth.w[k, plant.gusty[i]] = plant.gusts[i] * (2 * random - 1)
 
 
 @compiled
-def advance(plant: Plant, truth: Truth, u: Array) -> None:
-    """Fly one tick with the input u, and write it down."""
-    x, known, k = plant.x, plant.known, truth.count.ticks
+def advance(plant: Plant, truth: Truth, applied: Array) -> None:
+    """Fly one tick in which the board applies this input, and write it down."""
+    x, u, known, k = plant.x, truth.devices.felt, plant.known, truth.count.ticks
     n, m = len(x), len(u)
-    first_f = len(known) - 3 * m
-    note_tick(truth, x, u)
+    first, count = n + m + len(plant.gusty), m + len(plant.scripted)
+    note_tick(truth, x, applied)
     copy(u, known[n : n + m])
-    _blow(truth, k, known[n + m : first_f])
+    _blow(plant, truth, k, known[n + m : first])
     for cell in range(len(plant.stages)):
         start, length = k * plant.T + plant.edges[cell], plant.edges[cell + 1] - plant.edges[cell]
         copy(x, known[:n])
         for stage in range(3):
-            end = first_f + (stage + 1) * m
-            evaluate(plant.program, start + stage * length / 2, x, known[end - m : end])
+            end = first + (stage + 1) * count
+            evaluate(plant.program, start + stage * length / 2, x, u, known[end - count : end])
             weights = plant.stages[cell, stage]
             combine(weights, known[:end], weights, known[:0], x)
             if stage != 1:
-                watch(truth, x, u)
+                watch(truth, x)
         if cell == 0:
-            copy(known[first_f:], truth.f[k])
+            copy(known[first:], truth.f[k])
+            for i in range(len(plant.scripted)):
+                truth.w[k, plant.scripted[i]] = known[first + m + i]

@@ -1,9 +1,11 @@
 """What the plant really did, as against what the controller saw."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.plants.randomness import uniform
+from hil.plants.devices import Devices, Failure, actuate, new_devices, sense
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import Struct, compiled
 from l1rg_base.jit.group import Group
@@ -14,20 +16,20 @@ from runtime.record.verdict import watched
 
 class Count(Struct):
     ticks: int
-    seed: int
 
 
 class Truth(Group):
     count: Count
     x: Array  # (ticks, n)
-    u: Array  # (ticks, m)
+    u: Array  # (ticks, m) as the plant felt it
     f: Array  # (ticks, m); NaN for a plant that does not tell
+    w: Array  # (ticks, n); zero for such a plant
     starts: NDArray[np.int64]  # (watched + 1,) where each quantity's terms begin
     columns: NDArray[np.int64]  # (terms,) into (x, u)
     weights: Array  # (terms,)
     lowest: Array  # (watched,) between ticks too
     highest: Array
-    noise: Array  # (n,) the bound on each sensor's error
+    devices: Devices
 
 
 def scenario_ticks(spec: Spec) -> int:
@@ -35,35 +37,34 @@ def scenario_ticks(spec: Spec) -> int:
     return max(1, round(spec.scenario.duration / spec.T))
 
 
-def new_truth(spec: Spec, seed: int) -> Truth:
+def new_truth(spec: Spec, seed: int, failures: Sequence[Failure] = ()) -> Truth:
     (n, m), weights, ticks = spec.B.shape, watched(spec), scenario_ticks(spec)
     rows, columns = np.nonzero(weights)
     return Truth(
-        count=Count.new(seed=seed),
+        count=Count.new(),
         x=np.zeros((ticks, n)),
         u=np.zeros((ticks, m)),
         f=np.full((ticks, m), np.nan),
+        w=np.zeros((ticks, n)),
         starts=np.searchsorted(rows, np.arange(len(weights) + 1)),
         columns=columns.copy(),
         weights=frozen(weights[rows, columns]),
         lowest=np.full(len(weights), np.inf),
         highest=np.full(len(weights), -np.inf),
-        noise=frozen(spec.uncertainty.noise),
+        devices=new_devices(spec, seed, failures),
     )
 
 
 @compiled
 def measure(truth: Truth, x: Array, y: Array) -> None:
-    """y = x, with seeded noise that is uniform within its bounds."""
-    for i in range(len(x)):
-        y[i] = x[i]
-        if truth.noise[i] > 0:
-            y[i] += truth.noise[i] * (2 * uniform(truth.count.seed, i, truth.count.ticks) - 1)
+    """This tick's sample."""
+    sense(truth.devices, truth.count.ticks, x, y)
 
 
 @compiled
-def watch(truth: Truth, x: Array, u: Array) -> None:
+def watch(truth: Truth, x: Array) -> None:
     """Widen the extremes. A NaN sticks, so that a plant that blew up breaks its limits."""
+    u = truth.devices.felt
     for row in range(len(truth.lowest)):
         value = 0.0
         for term in range(truth.starts[row], truth.starts[row + 1]):
@@ -77,8 +78,9 @@ def watch(truth: Truth, x: Array, u: Array) -> None:
 
 @compiled
 def note_tick(truth: Truth, x: Array, u: Array) -> None:
-    """A tick begins at x, with the input u."""
+    """A tick begins at x, and the board applies u."""
+    actuate(truth.devices, truth.count.ticks, u)
     copy(x, truth.x[truth.count.ticks])
-    copy(u, truth.u[truth.count.ticks])
-    watch(truth, x, u)
+    copy(truth.devices.felt, truth.u[truth.count.ticks])
+    watch(truth, x)
     truth.count.ticks += 1

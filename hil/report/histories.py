@@ -1,6 +1,7 @@
 """The plots against time: tracking, limits, uncertainty, adaptive inputs and the tube."""
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from hil.report.link import marks
 from hil.report.picture import BLUE, GREY, INK, ORANGE, RED, Bounds, Curve, Panel, Picture, Style
 from hil.report.signals import Signals
 from l1rg_base.arrays import Array
+from runtime.law.status import SENSOR_LOST
 from runtime.record.verdict import LimitResult
 
 MAX_LIMIT_PANELS = 64
@@ -17,9 +19,9 @@ _VIEW = 3.0  # a panel shows up to this many times what a sound run can reach
 REFERENCE = Style("reference r", INK, "dashes", 1.0)
 COMMAND = Style("governed command v", ORANGE, width=1.8)
 LIMIT = Style("limit", RED, width=1.0)
-_TRUE_F = Style("true f", "#f5c86e", width=3.2)
+_TRUE = Style("true value", "#f5c86e", width=3.2)
 _ESTIMATE = Style("estimate", BLUE, width=1.0)
-_DECLARED = Style("declared bound on f", RED, "dashes", 1.0)
+_DECLARED = Style("declared bound", RED, "dashes", 1.0)
 _TIGHTENED = Style("left to the governor", GREY, "dashes", 0.7)
 
 
@@ -71,6 +73,7 @@ def limit_panel(signals: Signals, index: int, style: Style) -> Panel:
     for held in signals.design.certificate.limits[index : index + 1]:
         bounds.append(Bounds(_TIGHTENED, held.low, held.high, shaded=False))
     note = f"margin {result.margin:.3g}"
+    note += ", by estimate" * result.estimated
     if not result.held:
         note = f"BROKEN by {-result.margin:.3g}" if np.isfinite(result.margin) else "BROKEN"
     sides = [side for side in (-limit.low, limit.high) if np.isfinite(side)]
@@ -116,25 +119,63 @@ def _within(name: str, curve: Curve, label: str, bound: float) -> Panel:
     return Panel(name, [curve], note, beyond, bounds, _reach(bound))
 
 
+def _load_panel(signals: Signals, name: str, truth: Array | None, bound: float) -> Panel:
+    design, curve, panel = signals.design, signals.time.curve, Panel(name, [])
+    if truth is not None:
+        panel = _within(name, curve(_TRUE, truth), _DECLARED.label, bound)
+    loads = design.tables.gains.loads
+    if design.controller == "l1rg" and name in loads:
+        index = loads.index(name)
+        estimate = _filtered(signals.sigma[:, index], design.tables.gains.pole[index])
+        panel.curves.append(curve(_ESTIMATE, estimate))
+        panel = replace(panel, reach=_reach(max(bound, design.certificate.estimate_bound[index])))
+    # Noise may carry the estimate past the bound, so beyond it is no forbidden ground.
+    return replace(panel, bounds=(Bounds(_DECLARED, -bound, bound, shaded=False),))
+
+
+def _filtered(sigma: Array, pole: float) -> Array:
+    """As the law filters it. Unfiltered, a noisy sensor's estimate is a solid band."""
+    known, g = np.isfinite(sigma), np.full(len(sigma), np.nan)
+    steps = accumulate((1 - pole) * sigma[known], lambda last, new: pole * last + new)
+    g[known] = np.fromiter(steps, float)
+    return g
+
+
 def _uncertainty(signals: Signals) -> Picture:
-    design, curve, panels = signals.design, signals.time.curve, []
-    adapts = design.controller == "l1rg"
-    for j, name in enumerate(design.spec.inputs):
-        bound, panel = float(design.spec.uncertainty.bound[j]), Panel(name, [])
-        if signals.f is not None:
-            panel = _within(name, curve(_TRUE_F, signals.f[:, j]), _DECLARED.label, bound)
-        if adapts:
-            panel.curves.append(curve(_ESTIMATE, signals.sigma[:, j]))
-            panel = replace(panel, reach=_reach(max(bound, design.certificate.estimate_bound[j])))
-        # Noise may carry the estimate past the bound on f, so beyond it is no forbidden ground.
-        panels.append(replace(panel, bounds=(Bounds(_DECLARED, -bound, bound, shaded=False),)))
+    spec, f, w = signals.design.spec, signals.f, signals.w
+    panels = [
+        _load_panel(signals, name, None if f is None else f[:, j], spec.uncertainty.bound[j])
+        for j, name in enumerate(spec.inputs)
+    ]
     caption = "f is what the model gets wrong, in units of each input."
-    if adapts:
-        caption += " The estimate is unfiltered, so it also carries the sensors' noise."
-    if signals.f is None:
+    pushed = spec.uncertainty.unmatched > 0
+    for i in np.flatnonzero(pushed | (w is not None and w.any(axis=0))):
+        truth, bound = None if w is None else w[:, i], spec.uncertainty.unmatched[i]
+        panel = _load_panel(signals, spec.states[i], truth, bound)
+        panels.append(replace(panel, title=f"w on {spec.states[i]}"))
+    if len(panels) > len(spec.inputs):
+        caption += " w pushes on the derivative of a state."
+    if signals.design.controller == "l1rg":
+        caption += " The estimates are shown behind their filters."
+    if f is None:
         caption += " The true f is not known here."
-    known = adapts or signals.f is not None
-    return Picture("uncertainty", "Uncertainty", caption, panels if known else [])
+    return Picture("uncertainty", "Uncertainty", caption, [each for each in panels if each.curves])
+
+
+def _observer(signals: Signals) -> Picture:
+    """Empty where the estimate was the sample all along."""
+    spec, curve, panels = signals.design.spec, signals.time.curve, []
+    lost = np.any(signals.entries["status"] & SENSOR_LOST)
+    if not (lost or signals.design.tables.gains.observer.kept.any()):
+        return Picture("observer", "", "", [])
+    for i, name in enumerate(spec.states):
+        curves, note = [curve(_ESTIMATE, signals.xe[:, i])], ""
+        if not signals.measured:
+            curves.insert(0, curve(_TRUE, signals.x[:, i]))
+            note = f"off by at most {peak_of(curve(_TRUE, signals.xe[:, i] - signals.x[:, i])):.3g}"
+        panels.append(Panel(name, curves, note, reach=_reach(signals.design.tables.envelope[i])))
+    caption = f"The state as the observer has it, from {', '.join(spec.sensors)}."
+    return Picture("observer", "Estimated states", caption, panels)
 
 
 def _adaptive(signals: Signals) -> Picture:
@@ -146,7 +187,7 @@ def _adaptive(signals: Signals) -> Picture:
         _within(name, signals.time.curve(style, signals.ua[:, j]), "bound", float(bounds[j]))
         for j, name in enumerate(design.spec.inputs)
     ]
-    caption = "The filtered estimate, with its sign turned, is added to the input to cancel f."
+    caption = "What is added to each input to cancel the estimated loads."
     return Picture("adaptive", "Adaptive inputs", caption, panels)
 
 
@@ -155,13 +196,16 @@ def _tube(signals: Signals) -> Picture:
     if design.controller != "l1rg":
         return Picture("tube", "Tube", "This controller has no nominal state to stay near.", [])
     for i, name in enumerate(design.spec.states):
-        bound = design.certificate.tube[name].total
-        bound += float(design.spec.uncertainty.noise[i]) if signals.measured else 0.0
-        error = signals.time.curve(style, signals.x[:, i] - signals.xn[:, i])
+        bound, x = design.certificate.tube[name].total, signals.x
+        if signals.measured and design.certificate.observed_bound is not None:
+            bound, x = design.certificate.observed_bound[i], signals.xe
+        elif signals.measured:
+            bound += float(design.spec.uncertainty.noise[i])
+        error = signals.time.curve(style, x[:, i] - signals.xn[:, i])
         panels.append(_within(name, error, "tube", bound))
     caption = "How far each state is from that of the nominal system, which the governor steers."
     if signals.measured:
-        caption += " These are samples, so the tube is widened by the bound on their noise."
+        caption += " These are samples or estimates, so the tube allows for their error."
     return Picture("tube", "Tube", caption, panels)
 
 
@@ -169,5 +213,5 @@ def histories(signals: Signals) -> list[Picture]:
     found = marks(signals)
     return [
         replace(picture(signals), span=signals.time.span, marks=found)
-        for picture in (_tracking, _limits, _uncertainty, _adaptive, _tube)
+        for picture in (_tracking, _limits, _observer, _uncertainty, _adaptive, _tube)
     ]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hil.report.picture import BLUE, GREY, INK, ORANGE, PURPLE, RED, Mark, Panel, Picture, Style
-from hil.report.signals import ALARMED, Signals
+from hil.report.signals import Signals
 from hil.report.timeline import Timeline
 from l1rg_base.arrays import Array
 from runtime.flight.modes import Cause, Mode
-from runtime.law.status import BAD_SAMPLE
+from runtime.law.status import ALARMS, BAD_SAMPLE
 
 _FALLBACK = Style("ticks on the fallback", GREY, "area")
 _OUTAGE = Style("mostly on the fallback", "#dfe3e8", "area")
@@ -45,7 +45,7 @@ def marks(signals: Signals) -> tuple[Mark, ...]:
     ]
     for style, rows, heights in (
         (_BAD_SAMPLE, entries["status"] & BAD_SAMPLE != 0, (0.025, 0.055)),
-        (_ALARM, entries["status"] & ALARMED != 0, (0.97, 1.0)),
+        (_ALARM, entries["status"] & ALARMS != 0, (0.97, 1.0)),
         (_CLIPPED, entries["clipped"], (0.94, 0.97)),
     ):
         found.append(Mark(style, time.spans(time.holding(signals.logged[rows])), heights))

@@ -1,6 +1,6 @@
 """A run or a flight record, in the one form that the pictures are drawn from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,12 @@ from hil.simulation.run import Run
 from l1rg_base.arrays import Array
 from runtime.design.values import Design
 from runtime.flight.modes import Cause
-from runtime.law.status import BAD_REFERENCE, BAD_SAMPLE, OUTSIDE_BOUND, OUTSIDE_TUBE
+from runtime.law.status import BAD_REFERENCE
 from runtime.record.file import Record
 from runtime.record.ring import Rows
+from runtime.record.seen import felt_inputs, seen_states
 from runtime.record.verdict import Tally, Verdict
 
-ALARMED = OUTSIDE_TUBE | OUTSIDE_BOUND
 _TALLY_ROWS = 20_000
 _LONGEST_STEP = 2**32  # ticks; the wire counts no further
 
@@ -34,6 +34,8 @@ class Signals:
     v: Array
     xn: Array
     f: Array | None  # None where nobody knows it
+    w: Array | None
+    xe: Array
     sigma: Array
     ua: Array
     entries: NDArray[Any]  # the log's scalars
@@ -67,7 +69,9 @@ def signals_of_run(run: Run) -> Signals:
         v=run.v,
         xn=run.xn,
         f=None if np.isnan(run.f).all() else run.f,
-        sigma=run.sigma,
+        w=None if np.isnan(run.f).all() else run.w,
+        xe=run.xe,
+        sigma=run.loads,
         ua=run.ua,
         entries=entries,
         logged=logged,
@@ -86,16 +90,11 @@ def _one_clock(entries: NDArray[Any], T: float) -> NDArray[np.int64]:
 
 def _verdict(record: Record, ticks: NDArray[np.int64]) -> Verdict:
     """As the flight itself gave it, but with its alarms timed on `ticks`."""
-    spec, tally, entries = record.design.spec, Tally(record.design), record.rows.entries
-    for start in range(0, len(entries), _TALLY_ROWS):
-        tally.add(Rows(*(part[start : start + _TALLY_ROWS] for part in record.rows)).trace(spec))
-    verdict, alarms = tally.verdict(), []
-    rows = np.flatnonzero(entries["status"] & ALARMED)
-    for alarm in verdict.alarms:
-        on_state = entries["alarm"][rows] < len(spec.states)
-        first = rows[np.argmax(on_state == (alarm.kind == "tube"))]
-        alarms.append(replace(alarm, time=float(ticks[first] * spec.T)))
-    return replace(verdict, alarms=tuple(sorted(alarms, key=lambda alarm: alarm.time)))
+    tally = Tally(record.design)
+    for start in range(0, len(ticks), _TALLY_ROWS):
+        some = slice(start, start + _TALLY_ROWS)
+        tally.add(Rows(*(part[some] for part in record.rows)).trace(record.design), ticks[some])
+    return tally.verdict()
 
 
 def _without(values: Array, rows: NDArray[np.bool_]) -> Array:
@@ -105,19 +104,21 @@ def _without(values: Array, rows: NDArray[np.bool_]) -> Array:
 @np.errstate(all="ignore")  # a record may hold any number at all
 def signals_of_record(record: Record) -> Signals:
     spec, entries = record.design.spec, record.rows.entries
-    trace, ticks = record.rows.trace(spec), _one_clock(entries, spec.T)
+    trace, ticks = record.rows.trace(record.design), _one_clock(entries, spec.T)
     # Until it engages, the controller has no nominal system.
     idle = np.isin(entries["cause"], [Cause.LISTENING, Cause.NO_ADMISSIBLE_COMMAND])
     return Signals(
         design=record.design,
         verdict=_verdict(record, ticks),
         time=Timeline(ticks, spec.T),
-        x=_without(trace.y, entries["status"] & BAD_SAMPLE != 0),
-        u=trace.applied,
+        x=seen_states(record.design, trace),
+        u=felt_inputs(record.design, trace),
         r=_without(trace.r, entries["status"] & BAD_REFERENCE != 0),
         v=trace.in_force,
         xn=_without(trace.xn, idle),
         f=None,
+        w=None,
+        xe=trace.xe,
         sigma=trace.sigma,
         ua=trace.ua,
         entries=entries,

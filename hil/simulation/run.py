@@ -15,9 +15,10 @@ from l1rg_base.atomic_file import atomic_file
 from runtime.design.values import Design
 from runtime.flight.references import References
 from runtime.record.ring import Entry, Trace
-from runtime.record.verdict import Tally, Verdict
+from runtime.record.verdict import ODD_START, Tally, Verdict
 
 _CSV_ROWS = 10_000
+_ROUNDING = 1 + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +28,24 @@ class Run:
     design: Design = field(repr=False)
     t: Array = field(repr=False)
     x: Array = field(repr=False)  # the true state
-    u: Array = field(repr=False)  # the input applied
+    u: Array = field(repr=False)  # the input that the plant felt
     y: Array = field(repr=False)  # the outputs, C x
     r: Array = field(repr=False)  # the reference
     v: Array = field(repr=False)  # the governed reference in force
     xn: Array = field(repr=False)  # the nominal state
     f: Array = field(repr=False)  # the true uncertainty
-    sigma: Array = field(repr=False)  # its estimate
+    w: Array = field(repr=False)  # the true unmatched disturbance
+    xe: Array = field(repr=False)  # the estimate of the state
+    loads: Array = field(repr=False)  # of f, and then of each w that the design estimates
     ua: Array = field(repr=False)  # the adaptive input
     verdict: Verdict
     # The log's scalars (`Entry`), a row for each sample that the controller saw.
     entries: NDArray[Any] = field(repr=False, default_factory=lambda: Entry.array(0))
+
+    @property
+    def sigma(self) -> Array:
+        """The estimate of f."""
+        return self.loads[:, : self.u.shape[1]]
 
     @property
     def limits_held(self) -> bool:
@@ -53,8 +61,17 @@ class Run:
 def tally_truth(tally: Tally, truth: Truth) -> None:
     """The plant's own extremes overrule the sampled ones."""
     tally.ticks, tally.lowest, tally.highest = int(truth.count.ticks), truth.lowest, truth.highest
-    bound = tally.design.spec.uncertainty.bound * (1 + 1e-9)
-    tally.f_too_large = bool(np.any(np.abs(truth.f) > bound))
+    spec, ticks, staged = tally.design.spec, tally.ticks, truth.devices.staged
+    doubt, start, x0 = spec.uncertainty, spec.start, truth.x[:ticks][:1]
+    scripted_w = truth.w if spec.scenario.w else truth.w[:0]
+    known = {
+        "the true f passed its declared bound": np.abs(truth.f) > doubt.bound * _ROUNDING,
+        "the true w passed its declared bound": np.abs(scripted_w) > doubt.unmatched * _ROUNDING,
+        ODD_START: np.abs(x0 - start.centre) > start.radius + 1e-6 * start.reach,
+        "a failure of a sensor or an actuator was staged": staged["first"] < ticks,
+    }
+    tally.known_faults = [fault for fault, found in known.items() if found.any()]
+    tally.true_values = True
 
 
 def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> Run:
@@ -90,7 +107,9 @@ def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> 
         v=held(trace.in_force, following),
         xn=placed(trace.xn),
         f=truth.f[:ticks],
-        sigma=placed(trace.sigma),
+        w=truth.w[:ticks] * np.nan if np.isnan(truth.f[0, 0]) else truth.w[:ticks],
+        xe=placed(trace.xe),
+        loads=placed(trace.sigma),
         ua=placed(trace.ua),
         verdict=tally.verdict(),
         entries=trace.entries,

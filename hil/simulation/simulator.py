@@ -1,9 +1,10 @@
 """The scenario as fast as it computes: the tick and the plant in one compiled loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hil.plants.devices import Failure
 from hil.plants.spec_plant import Plant, advance, new_plant
 from hil.plants.truth import Truth, measure, new_truth
 from hil.simulation.run import Run, run_of, tally_truth
@@ -11,12 +12,13 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import bind, compiled
 from l1rg_base.jit.group import Group
+from runtime.control.controller import command_governor
+from runtime.control.direct import Issued, new_issued, step
 from runtime.design.spec import Schedule, Spec
 from runtime.design.values import Design
 from runtime.flight.references import References, new_references, reference_at
-from runtime.law.controller import command_governor
-from runtime.law.direct import Issued, new_issued, step
-from runtime.law.structures import Law, Memory, Sample, law_of, new_memory, new_sample
+from runtime.law.constants import Law, law_of
+from runtime.law.memory import Memory, Sample, new_memory, new_sample
 from runtime.record.ring import Log, begin_row, new_log, publish_row
 from runtime.record.verdict import Tally
 
@@ -51,8 +53,8 @@ def _fly(pilot: Pilot, plant: Plant, truth: Truth, until: Array) -> None:
 
 
 def first_command(design: Design, x0: Array) -> Array:
-    """An admissible command for the tick when the first can arrive, or an error."""
-    ahead = np.linalg.matrix_power(design.tables.Ad, design.spec.delay) @ x0
+    """An admissible command for the tick when the plant can feel the first, or an error."""
+    ahead = np.linalg.matrix_power(design.tables.Ad, design.spec.lag) @ x0
     return command_governor(design).first_command(ahead, "scenario.x0")
 
 
@@ -63,8 +65,9 @@ def check_finite(spec: Spec, truth: Truth) -> None:
         k = max(int(np.isfinite(truth.x[:ticks]).all(axis=1).sum()) - 1, 0)
         if np.abs(truth.x[k]).max() < 1e30:
             raise InputError(
-                f"scenario.f: it is not a finite number near t = {k * spec.T:g} s. Look for a "
-                "division by zero, or the root or logarithm of a negative number."
+                f"scenario.{'f or scenario.w' if spec.scenario.w else 'f'}: it is not a finite "
+                f"number near t = {k * spec.T:g} s. Look for a division by zero, "
+                "or the root or logarithm of a negative number."
             )
 
 
@@ -73,12 +76,13 @@ def simulate(
     reference: Schedule | None = None,
     seed: int = 0,
     progress: Callable[[int], object] = int,
+    failures: Sequence[Failure] = (),
 ) -> Run:
     """Nothing is clipped or rounded. `progress` is told the ticks flown so far."""
     spec, law = design.spec, law_of(design)
-    plant, truth, until = new_plant(spec), new_truth(spec, seed), np.ones(1)
+    plant, truth, until = new_plant(spec), new_truth(spec, seed, failures), np.ones(1)
     references = new_references(spec, reference or spec.scenario.reference)
-    log = new_log(spec, len(truth.x))
+    log = new_log(design, len(truth.x))
     memory, sample = new_memory(law), new_sample(law)
     fly = bind(
         _fly, Pilot(law, memory, sample, new_issued(law), references, log), plant, truth, until
@@ -86,8 +90,10 @@ def simulate(
     governor = command_governor(design) if spec.kind == "command" else None
 
     fly()
+    if not memory.progress.observed:
+        raise InputError("scenario.x0: the first sample is not a number, or absurd for the limits.")
     if not memory.progress.engaged:
-        sample.target[:] = first_command(design, sample.y)
+        sample.target[:] = first_command(design, memory.xe)
         fly()
         sample.target[:] = np.nan
     while (k := int(truth.count.ticks)) < len(truth.x):
@@ -101,7 +107,7 @@ def simulate(
         progress(int(truth.count.ticks))
     check_finite(spec, truth)
 
-    trace, tally = log.rows.trace(spec), Tally(design)
+    trace, tally = log.rows.trace(design), Tally(design)
     tally.add_flags(trace)
     tally_truth(tally, truth)
     return run_of(tally, truth, trace, references)

@@ -10,11 +10,10 @@ import numpy as np
 from hil.verify.closed_loop import Cells, ClosedLoop, Script, fly, new_loop, rewind
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
-from runtime.design.spec import Spec
+from runtime.control.controller import command_governor
 from runtime.design.values import Design
-from runtime.law.controller import command_governor
-from runtime.law.status import BAD_SAMPLE, OUTSIDE_BOUND, OUTSIDE_TUBE
-from runtime.law.structures import law_of
+from runtime.law.constants import Law, law_of
+from runtime.law.status import ALARMS, BAD_SAMPLE
 
 _SHORTEST_RUN, _LONGEST_RUN = 1000, 50_000
 _SETTLED = 4.0  # time constants
@@ -54,16 +53,16 @@ def quantities_of(design: Design) -> list[Quantity]:
     return list(found.values())
 
 
-def slowest_ticks(spec: Spec) -> float:
+def slowest_ticks(law: Law) -> float:
     """The time constant of the baseline loop's slowest mode."""
-    return float(-1 / (np.linalg.eigvals(spec.A + spec.B @ spec.Kx).real.max() * spec.T))
+    return float(-1 / np.log(max(np.abs(np.linalg.eigvals(law.Am)).max(), 0.5)))
 
 
 class Arena:
     def __init__(self, design: Design) -> None:
         self.design, self.spec, self.law = design, design.spec, law_of(design)
         self.quantities = quantities_of(design)
-        wanted = max(self.spec.scenario.duration / self.spec.T, _SETTLED * slowest_ticks(self.spec))
+        wanted = max(self.spec.scenario.duration / self.spec.T, _SETTLED * slowest_ticks(self.law))
         self.run_ticks = round(min(max(wanted, _SHORTEST_RUN), _LONGEST_RUN))
 
     def new_loop(self) -> ClosedLoop:
@@ -96,7 +95,7 @@ class Arena:
                 yield f"low:{name}", f"{name} reached {lowest:.6g}, past its limit of {low:.6g}"
             if not widest <= tube:
                 yield f"tube:{name}", f"{name} strayed by {widest:.6g}, past its tube of {tube:.6g}"
-        if loop.flags.status & (OUTSIDE_TUBE | OUTSIDE_BOUND):
+        if loop.flags.status & ALARMS:
             yield "monitor", "the monitor fired, though the assumptions held"
         if loop.flags.status & BAD_SAMPLE:
-            yield "sample", "the tick refused a sample as absurd"
+            yield "sample", "the tick refused a sample as absurd or frozen"

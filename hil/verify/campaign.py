@@ -10,7 +10,7 @@ from hil.verify.arena import Arena, Outcome
 from hil.verify.closed_loop import cells_between, new_script
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import compiled, inlined
-from offline_design.tube.discretise import tick_grid
+from offline_design.linear.discretise import tick_grid
 
 # Linear systems are at their worst under signals that sit at their bounds.
 _AT_BOUND = 0.75

@@ -10,9 +10,10 @@ from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import Struct, compiled, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy, dot, fill
+from runtime.control.direct import Issued, new_issued, step
 from runtime.design.spec import Spec
-from runtime.law.direct import Issued, new_issued, step
-from runtime.law.structures import Law, Memory, Sample, new_memory, new_sample
+from runtime.law.constants import Law
+from runtime.law.memory import Memory, Sample, new_memory, new_sample
 
 
 class Cells(Group):
@@ -24,7 +25,7 @@ class Cells(Group):
 
 class Script(Group):
     r: Array  # (ticks, p)
-    noise: Array  # (ticks, n)
+    noise: Array  # (ticks, s)
     pushes: Array  # (ticks * cells, channels) in [-1, 1]
     nominal: Array  # (ticks, n + m), written in flight: (xn, un) as each tick begins
     error: Array  # (ticks, n + m), likewise: (x - xn, u - un)
@@ -43,6 +44,7 @@ class ClosedLoop(Group):
     true: Array  # (n + m,): (x, u)
     nominal: Array  # (n + m,): (xn, un)
     spare: Array  # (2, n)
+    dead_time: Array  # (dead_ticks + 1, m + p) a ring of the inputs applied, each with its v
     weights: Array  # (quantities, n + m)
     lowest: Array  # (quantities,) at every edge of a cell
     highest: Array
@@ -69,7 +71,7 @@ def new_script(spec: Spec, cells: Cells, ticks: int) -> Script:
     (n, m), (count, _, channels) = spec.B.shape, cells.push.shape
     return Script(
         r=np.zeros((ticks, len(spec.outputs))),
-        noise=np.zeros((ticks, n)),
+        noise=np.zeros((ticks, len(spec.sensors))),
         pushes=np.zeros((ticks * count, channels)),
         nominal=np.zeros((ticks, n + m)),
         error=np.zeros((ticks, n + m)),
@@ -80,13 +82,14 @@ def new_loop(law: Law, weights: Array) -> ClosedLoop:
     n, m = law.Bd.shape
     parts = law, new_memory(law), new_sample(law), new_issued(law), Flags.new()
     signals = np.zeros(n + m), np.zeros(n + m), np.zeros((2, n))
-    return ClosedLoop(*parts, *signals, frozen(weights), *np.zeros((3, len(weights))))
+    queue = np.zeros((law.dead_ticks + 1, m + len(law.rest)))
+    return ClosedLoop(*parts, *signals, queue, frozen(weights), *np.zeros((3, len(weights))))
 
 
 def rewind(loop: ClosedLoop, x0: Array) -> None:
     """Back to before the first tick."""
     loop.memory.progress.tick, loop.sample.moment.source, loop.flags.status = -1, -1, 0
-    loop.issued.u[:] = loop.issued.feedforward[:] = 0
+    loop.issued.u[:] = loop.issued.feedforward[:] = loop.dead_time[:] = 0
     loop.true[: len(x0)] = x0
     loop.lowest[:], loop.highest[:], loop.widest[:] = np.inf, -np.inf, 0
 
@@ -105,14 +108,17 @@ def _watch(loop: ClosedLoop) -> None:
 
 @inlined
 def _actuate(loop: ClosedLoop, k: int) -> None:
-    """The input of tick k, rounded as on the wire; and the nominal system's."""
-    law, n = loop.law, len(loop.sample.y)
-    slot = k % (law.delay + 1)
-    for j in range(len(law.pole)):
-        loop.issued.u[slot, j] = np.float32(loop.issued.u[slot, j])
-        loop.true[n + j] = loop.issued.u[slot, j]
-        baseline = dot(law.Kx, j, loop.nominal[:n]) + dot(law.Kv, j, loop.memory.sent[slot])
-        loop.nominal[n + j] = baseline if k >= law.delay else 0.0
+    """The input felt in tick k, rounded as on the wire; and the nominal system's."""
+    law, n, m = loop.law, len(loop.law.Ad), len(loop.law.Kx)
+    slot, queue = k % (law.delay + 1), loop.dead_time
+    newest, felt = queue[k % len(queue)], queue[(k + 1) % len(queue)]
+    for j in range(m):
+        newest[j] = loop.issued.u[slot, j] = np.float32(loop.issued.u[slot, j])
+    copy(loop.memory.sent[slot], newest[m:])
+    for j in range(m):
+        loop.true[n + j] = felt[j]
+        baseline = dot(law.Kx, j, loop.nominal[:n]) + dot(law.Kv, j, felt[m:])
+        loop.nominal[n + j] = baseline if k >= law.delay + law.dead_ticks else 0.0
 
 
 @inlined
@@ -132,16 +138,17 @@ def _cross(loop: ClosedLoop, hold: Array, push: Array, pushes: Array) -> None:
 def fly(loop: ClosedLoop, cells: Cells, script: Script) -> bool:
     """On through the script from where the loop stands. False if no first command is found."""
     memory, sample, count = loop.memory, loop.sample, len(cells.hold)
+    n = len(memory.xe)
     for row in range(len(script.r)):
         k = memory.progress.tick + 1
         for i in range(len(sample.y)):
-            sample.y[i] = np.float32(loop.true[i] + script.noise[row, i])
+            sample.y[i] = np.float32(dot(loop.law.Cm, i, loop.true[:n]) + script.noise[row, i])
         copy(script.r[row], sample.r)
         loop.flags.status |= step(loop.law, memory, sample, loop.issued, False)
         if not memory.progress.engaged:
             return False
         if k == 0:
-            copy(sample.y, loop.nominal[: len(sample.y)])
+            copy(memory.xe, loop.nominal[:n])
             fill(sample.target, np.nan)
         _actuate(loop, k)
         for i in range(len(loop.true)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.verify.arena import Arena
 from l1rg_base.arrays import Array
-from offline_design.tube.discretise import Model, nominal_model
+from offline_design.linear.discretise import Model, nominal_model
 from runtime.design.values import Design
 
 

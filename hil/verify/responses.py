@@ -3,13 +3,16 @@
 They owe nothing to the design's model of the loop, so a mistake there shows as a broken tube.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hil.verify.arena import Arena, slowest_ticks
-from hil.verify.closed_loop import cells_between, fly, new_script, rewind
-from l1rg_base.arrays import Array
+from hil.verify.closed_loop import cells_between, fly, new_loop, new_script, rewind
+from l1rg_base.arrays import Array, frozen
+from runtime.design.spec import Spec
+from runtime.law.constants import sensor_envelope
 
 # An impulse is this share of the envelope: too small for any guard, and the loop is linear.
 _NUDGE = 1e-10
@@ -24,31 +27,41 @@ class Responses(NamedTuple):
     kick: Array  # to a unit jump of each state, just before a sample
     noise: Array  # to one sample's error at its bound, for each noisy sensor
     first: Array  # to the same in the very first sample, from which the nominal system starts
+    start: Array  # to each state's start at the end of its range, where sensors may miss that
+
+
+def unknown_start(spec: Spec) -> Array:
+    """(n,): how far each state may start from the middle, unless the first sample is the state."""
+    return spec.start.radius * (not spec.measures_states)
 
 
 def _measured(arena: Arena, ticks: int) -> Responses:
-    spec, loop = arena.spec, arena.new_loop()
+    spec, law, envelope = arena.spec, arena.law, arena.design.tables.envelope
+    # About rest, whatever the start is, or the wire's rounding would drown a nudge.
+    at_rest = replace(law.observers, centre=frozen(np.zeros(len(spec.A))))
+    loop = new_loop(replace(law, observers=at_rest), np.eye(1, len(envelope)))
     cells = cells_between(spec, np.array([0, spec.T]))
     lead, script = new_script(spec, cells, 1), new_script(spec, cells, ticks)
-    n, noise = len(spec.A), spec.uncertainty.noise
+    n, noise, sensed = len(spec.A), spec.uncertainty.noise, sensor_envelope(arena.design)
 
-    def responses(sizes: Array, target: Array, first: bool) -> Array:
+    def responses(sizes: Array, target: Array, scale: Array, first: bool) -> Array:
         (used,) = np.nonzero(sizes)
         result = np.empty((*script.error.T.shape, len(used)))
         for column, i in enumerate(used):
             rewind(loop, np.zeros(n))
             if not first:
                 fly(loop, cells, lead)
-            target[i] = nudge = _NUDGE * arena.design.tables.envelope[i]
+            target[i] = nudge = _NUDGE * scale[i]
             fly(loop, cells, script)
             result[..., column] = script.error.T * (sizes[i] / nudge)
             script.noise[0] = 0
         return result
 
     return Responses(
-        kick=responses(np.ones(n), loop.true, first=False),
-        noise=responses(noise, script.noise[0], first=False),
-        first=responses(noise, script.noise[0], first=True),
+        kick=responses(np.ones(n), loop.true, envelope, first=False),
+        noise=responses(noise, script.noise[0], sensed, first=False),
+        first=responses(noise, script.noise[0], sensed, first=True),
+        start=responses(unknown_start(spec), loop.true, envelope, first=True),
     )
 
 
@@ -56,8 +69,9 @@ def measure_responses(arena: Arena) -> Responses:
     """Until they have died, or for as long as memory allows."""
     spec = arena.spec
     channels = len(spec.A) + 2 * np.count_nonzero(spec.uncertainty.noise)
+    channels += np.count_nonzero(unknown_start(spec))
     most = min(_MOST_TICKS, _MOST_NUMBERS // (int(channels) * sum(spec.B.shape)))
-    ticks = int(_TIME_CONSTANTS * slowest_ticks(spec)) + 8 * (spec.delay + 2)
+    ticks = int(_TIME_CONSTANTS * slowest_ticks(arena.law)) + 8 * (spec.lag + 2)
     while True:
         responses = _measured(arena, min(ticks, most))
         sizes = (np.abs(responses.kick) @ arena.design.tables.envelope[: len(spec.A)]).T

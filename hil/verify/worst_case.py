@@ -8,9 +8,9 @@ import numpy as np
 from hil.verify.arena import Arena, Outcome, Quantity
 from hil.verify.closed_loop import Cells, Script, cells_between, new_script
 from hil.verify.drives import drives
-from hil.verify.responses import measure_responses
+from hil.verify.responses import measure_responses, unknown_start
 from l1rg_base.arrays import Array
-from offline_design.tube.discretise import flows, tick_grid
+from offline_design.linear.discretise import flows, tick_grid
 
 SIDES = {"high": 1.0, "low": -1.0}
 # The earliest tick that comes this close to the worst is taken, which keeps flights short.
@@ -33,7 +33,8 @@ class Adversary:
         spec = arena.spec
         self._arena, self._responses = arena, measure_responses(arena)
         self._reaches: dict[str, Array] = {}  # (instants, ticks), the same for either side
-        self._x0 = np.clip(0, spec.start.low, spec.start.high)
+        nearest = np.clip(0, spec.start.low, spec.start.high)
+        self._x0 = np.where(unknown_start(spec) > 0, spec.start.centre, nearest)
         # Fast modes peak just after the input changes, and feel f just before they are read.
         turn = 0.25
         while len(grid := tick_grid(spec, turn, cells=4)) > _MOST_EDGES:
@@ -59,21 +60,21 @@ class Adversary:
             trials = (self._driven(weights, reach, each) for each in drives(self._arena, weights))
             r, heights = max(trials, key=lambda trial: trial[1].max())
         k = int(np.argmax(heights.max(axis=0) >= heights.max() - _NEARLY * reach.max()))
-        legs = self._legs(weights, int(heights[:, k].argmax()), r[: k + 1])
-        return self._arena.fly(f"{kind}:{quantity.name}", self._arena.new_loop(), self._x0, legs)
+        x0, legs = self._legs(weights, int(heights[:, k].argmax()), r[: k + 1])
+        return self._arena.fly(f"{kind}:{quantity.name}", self._arena.new_loop(), x0, legs)
 
-    def _gains(self, weights: Array, instant: int) -> tuple[Array, Array, Array, Array]:
-        """The effect of earlier ticks' pushes, noise, the first noise, and this tick's pushes."""
+    def _gains(self, weights: Array, instant: int) -> tuple[Array, ...]:
+        """The effect of earlier pushes, noise, the first noise, the start, and the last pushes."""
         row = weights @ self._flows[instant]
-        kick, noise, first = (np.tensordot(row, each, 1) for each in self._responses)
+        kick, noise, first, start = (np.tensordot(row, each, 1) for each in self._responses)
         last = weights[: kick.shape[1]] @ _effects(self._ends[instant])
-        return kick @ self._effects, noise, first, last
+        return kick @ self._effects, noise, first, start, last
 
     def _reach(self, weights: Array, instant: int) -> Array:
         """The worst that can be done at this instant of each tick."""
         gains = self._gains(weights, instant)
-        pushes, noise, first, last = (np.abs(gain) @ np.ones(gain.shape[-1]) for gain in gains)
-        return np.asarray(np.cumsum(np.append(0, (pushes + noise)[:-1])) + first + last)
+        pushes, noise, *once = (np.abs(gain) @ np.ones(gain.shape[-1]) for gain in gains)
+        return np.asarray(np.cumsum(np.append(0, (pushes + noise)[:-1])) + sum(once))
 
     def _driven(self, weights: Array, reach: Array, r: Array) -> tuple[Array, Array]:
         """r, and how high the quantity can get under it at each instant of each tick."""
@@ -85,10 +86,12 @@ class Adversary:
         ages = np.minimum(np.arange(len(r)), reach.shape[1] - 1)
         return r, weights @ self._flows @ script.nominal.T + reach[:, ages]
 
-    def _legs(self, weights: Array, instant: int, r: Array) -> list[tuple[Cells, Script]]:
-        """Whole ticks, and then one that ends at the instant."""
+    def _legs(
+        self, weights: Array, instant: int, r: Array
+    ) -> tuple[Array, list[tuple[Cells, Script]]]:
+        """The start; whole ticks, and then one that ends at the instant."""
         spec, k = self._arena.spec, len(r) - 1
-        pushes, noise, first, last = map(np.sign, self._gains(weights, instant))
+        pushes, noise, first, start, last = map(np.sign, self._gains(weights, instant))
         ages = np.minimum(np.arange(k, -1, -1), len(pushes) - 1)
         signs = np.vstack([first[ages[:1]], noise[ages[1:]]])
         noisy = spec.uncertainty.noise > 0
@@ -98,4 +101,6 @@ class Adversary:
         body, end = new_script(spec, self._cells, k), new_script(spec, self._ends[instant], 1)
         body.r[:], body.noise[:], body.pushes.flat[:] = r[:k], errors[:k], pushes[ages[1:]]
         end.r[:], end.noise[:], end.pushes.flat[:] = r[k:], errors[k:], last
-        return [(self._cells, body), (self._ends[instant], end)]
+        x0, unknown = self._x0.copy(), unknown_start(spec) > 0
+        x0[unknown] = spec.start.centre[unknown] + start[ages[0]] * spec.start.radius[unknown]
+        return x0, [(self._cells, body), (self._ends[instant], end)]

@@ -4,6 +4,7 @@ import functools
 import math
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -11,9 +12,16 @@ import click
 from hil.bench.channel import Direction, Faults, Outage
 from hil.bench.emulator import Setup
 from hil.bench.firmware.lockstep import Wiring
+from hil.plants.devices import Failure, Trouble
 from l1rg.cli import options
 
 _DIRECTIONS: dict[str, Direction | None] = {"": None, "sensors": "sensors", "commands": "commands"}
+_FAILURES = {
+    Trouble.LOSE: ("SENSOR:START[:SECONDS]", "A sensor sends NaN."),
+    Trouble.FREEZE: ("SENSOR:START[:SECONDS]", "A sensor repeats its reading."),
+    Trouble.DRIFT: ("SENSOR:START:RATE", "A sensor's error grows by RATE each second."),
+    Trouble.STICK: ("INPUT:START[:SECONDS]", "An actuator stays where it is."),
+}
 
 
 def _outage(text: str) -> Outage:
@@ -28,6 +36,32 @@ def _outage(text: str) -> Outage:
             "to cut one direction only."
         )
     return outage
+
+
+def _failure(trouble: Trouble, text: str) -> Failure:
+    """The name comes first, and may itself hold a colon."""
+    name, numbers = text, list[float]()
+    with suppress(ValueError):
+        while len(numbers) < 2:
+            rest, _, last = name.rpartition(":")
+            name, numbers = rest, [float(last), *numbers]
+    if name and numbers and 0 <= numbers[0] < math.inf:
+        if trouble != Trouble.DRIFT and all(seconds > 0 for seconds in numbers[1:]):
+            return Failure(trouble, name, *numbers)
+        if trouble == Trouble.DRIFT and len(numbers) == 2 and math.isfinite(numbers[1]):
+            return Failure(trouble, name, numbers[0], rate=numbers[1])
+    raise click.BadParameter(f"{text!r}: write {_FAILURES[trouble][0]}, with times in seconds.")
+
+
+def _failure_option(trouble: Trouble) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    form, meaning = _FAILURES[trouble]
+    return click.option(
+        f"--{trouble.name.lower()}",
+        multiple=True,
+        metavar=form,
+        callback=lambda _, __, texts: [_failure(trouble, text) for text in texts],
+        help=meaning,
+    )
 
 
 def _wiring(text: str | None) -> Wiring | None:
@@ -66,7 +100,8 @@ _OPTIONS = [
         metavar="S",
         help="Deliver sensor frames only every S seconds (an FTDI adapter: 0.016).",
     ),
-    click.option("--plant", metavar="NAME", help="jsbsim, or your own: FILE.py:CLASS."),
+    *map(_failure_option, Trouble),
+    click.option("--plant", metavar="NAME", help="jsbsim, rotary_pendulum, or FILE.py:CLASS."),
     click.option(
         "--board",
         metavar="qemu|LINK,PLANT",
@@ -85,6 +120,7 @@ def bench_options(command: Callable[..., int]) -> Callable[..., int]:
         lockstep: bool, seed: int, plant: str | None, board: Wiring | None, **rest: Any
     ) -> int:
         faults = Faults(**{name: rest.pop(name) for name in Faults.__dataclass_fields__})
-        return command(setup=Setup(lockstep, faults, seed, plant, board), **rest)
+        failures = tuple(each for trouble in Trouble for each in rest.pop(trouble.name.lower()))
+        return command(setup=Setup(lockstep, faults, seed, plant, board, failures), **rest)
 
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_OPTIONS), with_setup)

@@ -41,6 +41,8 @@ def _status_line(flight: Flight, live: LiveReference | None) -> str:
     parts = [f"{verdict.ticks * flight.design.spec.T:.1f} s", mode.name.lower()]
     if cause != Cause.NONE:
         parts[-1] += f" ({cause.name.lower().replace('_', ' ')})"
+    if cause == Cause.SENSOR_LOST:
+        parts[-1] += f": {flight.lost_sensor}"
     parts.append(f"{verdict.missed} missed")
     nearest = sorted(verdict.limits, key=lambda limit: limit.margin / min(limit.high, -limit.low))
     margins = ", ".join(f"{limit.name} {limit.margin:.3g}" for limit in nearest[:_MARGINS_SHOWN])

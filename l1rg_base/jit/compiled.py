@@ -6,15 +6,12 @@ from typing import Any, ParamSpec, Self, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from l1rg_base.jit.cache import cache_for
 from l1rg_base.jit.group import Group
+from l1rg_base.jit.pipelines import Compact, CompactPart
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -25,43 +22,16 @@ Bytes = NDArray[np.uint8]
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class _CompactLower(Lower):  # type: ignore[misc]
-    """Most loops here run a handful of times. Unrolled, they run slower and compile for ages."""
-
-    def setup_function(self, description: Any) -> None:
-        super().setup_function(description)
-        self.function.attributes.add("optsize")
-
-
-class _CompactLowering(NativeLowering):  # type: ignore[misc]
-    _name = "l1rg_compact_lowering"
-    lowering_class = _CompactLower
-
-
-register_pass(mutates_CFG=True, analysis_only=False)(_CompactLowering)
-
-
-class _Compact(CompilerBase):  # type: ignore[misc]
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [
-            (_CompactLowering if step is NativeLowering else step, title)
-            for step, title in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
     """A compiled function that Python may call. It is cached on disk where that is possible."""
-    dispatcher = numba.njit(nogil=True, pipeline_class=_Compact, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=Compact, **_OPTIONS)(function)
     dispatcher._cache = cache_for(function)
     return cast(Callable[P, R], dispatcher)
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """A part of a compiled function."""
-    jitable = register_jitable(forceinline=True, pipeline_class=_Compact, **_OPTIONS)
+    jitable = register_jitable(forceinline=True, pipeline_class=CompactPart, **_OPTIONS)
     return cast(Callable[P, R], jitable(function))
 
 

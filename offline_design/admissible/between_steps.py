@@ -12,7 +12,7 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import DesignError
 from offline_design.admissible.polytope import Polytope, Track
 from offline_design.admissible.prediction import Prediction, Watch
-from offline_design.tube.discretise import chord_errors, flows, tick_grid
+from offline_design.linear.discretise import chord_errors, flows, tick_grid
 from runtime.design.spec import Limit
 
 # Shares of a tightened limit.

@@ -8,7 +8,7 @@ import numpy as np
 
 from l1rg_base.arrays import Array
 from offline_design.admissible.polytope import Polytope, Track
-from offline_design.tube.discretise import Model
+from offline_design.linear.discretise import Model
 from runtime.design.spec import Box, Limit, Spec
 
 

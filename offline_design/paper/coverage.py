@@ -18,7 +18,7 @@ def hold_condition(spec: Spec, paper: Tubes, sampled: Tubes) -> Condition:
     names = [*spec.states, *spec.inputs, *(limit.name for limit in spec.limits)]
     names += [f"ua of {name}" for name in spec.inputs]
     left, right = (
-        np.concatenate([[tube.total for tube in tubes.quantities], tubes.adaptive])
+        np.concatenate([[tube.total for tube in tubes.quantities], tubes.signals.ua])
         for tubes in (sampled, paper)
     )
     worst = int(np.argmax((left - right) / np.maximum(left + right, np.finfo(float).tiny)))

@@ -6,20 +6,23 @@ import numpy as np
 
 from firmware_bridge.wire.baud import choose_baud
 from l1rg_base.arrays import frozen
-from l1rg_base.errors import DesignError
+from l1rg_base.errors import DesignError, InputError
 from offline_design.admissible.prediction import Watch, predict
 from offline_design.admissible.start import check_start
 from offline_design.admissible.table import admissible_set
-from offline_design.designer import Progress, certificate_of, tables_of, tightened_limits
+from offline_design.designer import Progress
+from offline_design.estimation.gains import Family, Tuning
+from offline_design.estimation.loads import Loads
+from offline_design.linear.discretise import Model, nominal_model
+from offline_design.linear.envelope import envelope_around, nominal_reach, wire_errors
 from offline_design.paper.assumptions import assumptions_of
 from offline_design.paper.bounds import Bounds, uniform_bounds
 from offline_design.paper.coverage import gaps, hold_condition
 from offline_design.paper.inter_sample import guard, less_nu, nu
 from offline_design.paper.sample_time import adaptive_gain
-from offline_design.tube.adaptation import Adaptation, adapt, limit_weights, stable_loop
+from offline_design.tables import certificate_of, tables_of, tightened_limits, with_fault_handling
+from offline_design.tube.adaptation import Adaptation, Aims, adapt, limit_weights, stable_loop
 from offline_design.tube.bounds import ARITHMETIC, Tubes, sampled_tubes
-from offline_design.tube.discretise import Model, nominal_model
-from offline_design.tube.envelope import envelope_around, nominal_reach, wire_rounding
 from runtime.design.spec import Limit, Spec
 from runtime.design.values import Design, Tables, Tube
 
@@ -50,12 +53,15 @@ def _adaptation(spec: Spec, model: Model, bounds: Bounds) -> tuple[Adaptation, T
     quantities = _tubes(spec, bounds)
     estimator = np.linalg.pinv(spec.B) @ adaptive_gain(spec.Ae, spec.T)
     envelope = envelope_around(spec, nominal_reach(spec, model) + bounds.tubes)
-    loop = stable_loop(spec, model, estimator, bounds.bandwidth)
+    family = Family(Loads(spec, model, envelope, unmatched=False), plain=True)
+    gains = family.gains(tuning := Tuning(bounds.bandwidth))
+    gains = replace(gains, observer=replace(gains.observer, load=frozen(estimator)))
+    loop = stable_loop(spec, model, gains)
     weights = np.vstack([np.eye(len(envelope)), limit_weights(spec)])
-    sampled = sampled_tubes(spec, loop, wire_rounding(spec, envelope), weights)
+    sampled = sampled_tubes(spec, loop, wire_errors(spec, envelope), weights)
     # The monitor's bounds on xtilde and sigma are those of the real loop, lest it cry wolf.
-    tubes = sampled._replace(quantities=quantities, adaptive=bounds.adaptive)
-    return Adaptation(estimator, bounds.bandwidth, envelope, tubes), sampled
+    tubes = Tubes(quantities, sampled.signals._replace(ua=bounds.adaptive))
+    return Adaptation(family, tuning, gains, envelope, tubes), sampled
 
 
 def _governor(
@@ -81,10 +87,20 @@ def _baud(spec: Spec) -> int | None:
 
 def paper_design(spec: Spec, progress: Progress = str) -> Design:
     """Raises DesignError, naming the cause, where no design exists."""
+    if not spec.measures_states or spec.dead_ticks:
+        key = "dead_time" if spec.dead_ticks else "measured"
+        raise InputError(
+            f"plant.{key}: the paper has a sensor on every state, and no dead time. "
+            "Use method sampled."
+        )
+    # Its proof is in continuous time, and so is its LQR.
+    spec = spec.with_second_choice()
     doubt, model = assumptions_of(spec), nominal_model(spec)
 
     progress("Bounding the tube as the paper does")
-    first = adapt(spec, model).bandwidth if spec.bandwidth is None else spec.bandwidth
+    first = spec.bandwidth
+    if first is None:
+        first = adapt(spec, model, Aims(tracking=False, prediction=False)).tuning.bandwidth
     bounds = uniform_bounds(spec, doubt, first)
     adaptation, sampled = _adaptation(spec, model, bounds)
     limits = tightened_limits(spec, adaptation)
@@ -114,4 +130,5 @@ def paper_design(spec: Spec, progress: Progress = str) -> Design:
         figures=bounds.figures | {"nu": margin},
         notes=(*notes, *reasons),
     )
-    return Design(spec, frozen(bounds.bandwidth), _baud(spec), tables, certificate)
+    design = Design(spec, frozen(bounds.bandwidth), _baud(spec), tables, certificate)
+    return with_fault_handling(design, model, adaptation)

@@ -9,9 +9,9 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import DesignError
 from offline_design.admissible.between_steps import guard_between_steps
 from offline_design.admissible.prediction import Prediction, Watch
+from offline_design.linear.discretise import held
+from offline_design.linear.impulse import integral
 from offline_design.paper.sample_time import row_sum_norm
-from offline_design.tube.discretise import held
-from offline_design.tube.impulse import integral
 from runtime.design.spec import MAX_SAMPLED_GOVERNOR_TICKS, Limit, Spec
 
 _CELLS = 128

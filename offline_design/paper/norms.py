@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from l1rg_base.arrays import Array
+from offline_design.linear.discretise import spectral_radius
+from offline_design.linear.impulse import absolute_sums, gramian_roots
 from offline_design.tube.bounds import ARITHMETIC
-from offline_design.tube.discretise import spectral_radius
-from offline_design.tube.impulse import absolute_sums, gramian_roots
 from runtime.design.spec import Spec
 
 _STRETCHES = 256

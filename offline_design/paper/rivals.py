@@ -12,18 +12,22 @@ from typing import Literal
 import numpy as np
 
 from firmware_bridge.wire.baud import choose_baud
-from l1rg_base.arrays import Array
+from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import DesignError
 from offline_design.admissible.between_steps import guard_between_steps
 from offline_design.admissible.polytope import Track
 from offline_design.admissible.prediction import Prediction, Watch, predict
 from offline_design.admissible.table import Bundle, admissible_set, close, tabulate
-from offline_design.designer import Progress, certificate_of, tables_of, tightened_limits
-from offline_design.tube.adaptation import Adaptation, limit_weights
+from offline_design.designer import Progress
+from offline_design.estimation.gains import Tuning
+from offline_design.linear.discretise import Model, nominal_model
+from offline_design.linear.envelope import envelope_around, nominal_reach
+from offline_design.linear.impulse import absolute_sums, integral
+from offline_design.tables import certificate_of, tables_of, tightened_limits
+from offline_design.tube.adaptation import Adaptation, Aims, Sketch, limit_weights
 from offline_design.tube.bounds import FINE, Tubes
-from offline_design.tube.discretise import Model, nominal_model
-from offline_design.tube.envelope import envelope_around, nominal_reach
-from offline_design.tube.impulse import absolute_sums, integral
+from offline_design.tube.error_loop import Signals
+from offline_design.tube.tuning import tune
 from runtime.design.spec import Spec, check_governor_ticks
 from runtime.design.values import AdmissibleSet, Design, Tube
 
@@ -60,9 +64,14 @@ class Drift:
         return np.asarray(absolute_sums(self.closed, rows, roots, FINE.stretches).sum(axis=1))
 
 
+def _state_noise(spec: Spec) -> Array:
+    """(n,): the noise as an error of the state. A rival takes an observer to add nothing to it."""
+    return np.asarray(np.abs(np.linalg.pinv(spec.Cm)) @ spec.uncertainty.noise)
+
+
 def drift_of(spec: Spec, model: Model) -> Drift:
     n, doubt = len(spec.states), spec.uncertainty
-    by_f, by_noise = model.Bd * doubt.bound, model.Bd @ spec.Kx * doubt.noise
+    by_f, by_noise = model.Bd * doubt.bound, model.Bd @ spec.Kx * _state_noise(spec)
     pushes = np.hstack([by_f, by_noise, integral(spec.A, spec.T) * doubt.unmatched])
     # The first is kept even at a bound of zero, so that there is always a channel.
     used = pushes.any(axis=0) | (np.arange(pushes.shape[1]) == 0)
@@ -83,7 +92,7 @@ def _robust_bundles(prediction: Prediction, drift: Drift, watch: Watch) -> list[
     spec, n = prediction.spec, len(drift.closed)
     # Rows for instants inside a step also allow for the drift since that step began.
     kept = np.where(np.arange(len(instants)) > 0, drift.in_one_step(instants[:1, :n]), 0.0)
-    kept += np.abs(instants[:, :n]) @ spec.uncertainty.noise
+    kept += np.abs(instants[:, :n]) @ _state_noise(spec)
     final = float((kept + drift.for_ever(instants[:, :n])).max())
     if final >= limit.room:
         raise DesignError(
@@ -107,12 +116,24 @@ def robust_set(prediction: Prediction, drift: Drift, watches: list[Watch]) -> Ad
     return tabulate(prediction, bundles, close(prediction, bundles))
 
 
-def _no_adaptation(spec: Spec, envelope: Array, sizes: Array) -> Adaptation:
-    """A bandwidth of zero leaves ua at zero, and infinite bounds keep the monitor quiet."""
-    n, m = spec.B.shape
-    quantities = [Tube(size, {"uncertainty": size}) for size in map(float, sizes)]
-    tubes = Tubes(quantities, np.full(n, np.inf), np.full(m, np.inf), np.full(m, np.inf))
-    return Adaptation(np.zeros((m, n)), np.zeros(m), envelope, tubes)
+def _no_adaptation(spec: Spec, model: Model, envelope: Array) -> Adaptation:
+    """A bandwidth of zero leaves ua at zero, and infinite bounds keep the monitor quiet.
+
+    Where states lack a sensor, a rival is lent the observer that L1-RG would have.
+    """
+    sketch, (n, m) = Sketch(spec, model, Aims(tracking=False)), spec.B.shape
+    family, q = sketch.family, len(sketch.family.loads.columns)
+    noise = None if family.loads.sees_state else tune(family, sketch.judge, True).tuning.noise
+    gains = replace(family.gains(tuning := Tuning(np.zeros(q), noise)), predicts=False)
+    if noise is None:
+        gains = replace(gains, observer=replace(gains.observer, load=0 * gains.observer.load))
+    bounds = Signals(*(np.full(size, np.inf) for size in (n + m, len(spec.sensors), q, m, n)))
+    tubes = _drift_tubes(np.zeros(n + m + len(spec.limits)))
+    return Adaptation(family, tuning, gains, envelope, Tubes(tubes, bounds))
+
+
+def _drift_tubes(sizes: Array) -> list[Tube]:
+    return [Tube(size, {"uncertainty": size}) for size in map(float, sizes)]
 
 
 def rival_design(
@@ -122,14 +143,14 @@ def rival_design(
     check_governor_ticks(spec)
     spec = replace(spec, delay=spec.delay if keep_delay else 0, max_rows=None)
     (n, m), model = spec.B.shape, nominal_model(spec)
-    baud = choose_baud(n, m, spec.T, spec.delay, spec.baud)
+    baud = choose_baud(len(spec.sensors), m, spec.T, spec.delay, spec.baud)
 
     progress(f"Designing {rival}")
     drift = drift_of(spec, model)
     weights = np.vstack([np.eye(n + m), limit_weights(spec)])
     sizes = drift.for_ever(weights @ model.signals[:, :n])
     envelope = envelope_around(spec, nominal_reach(spec, model) + sizes[: n + m])
-    plain = _no_adaptation(spec, envelope, 0 * sizes)
+    plain = _no_adaptation(spec, model, envelope)
     limits = tightened_limits(spec, plain)
     prediction = predict(spec, model, envelope, limits)
     watches = guard_between_steps(prediction, limits)
@@ -137,7 +158,7 @@ def rival_design(
     if rival == "rg":
         adaptation, table = plain, admissible_set(prediction, watches)
     else:
-        adaptation = _no_adaptation(spec, envelope, sizes)
+        adaptation = plain._replace(tubes=plain.tubes._replace(quantities=_drift_tubes(sizes)))
         table = robust_set(prediction, drift, watches)
     certificate = replace(
         certificate_of(spec, adaptation, limits, watches),
@@ -146,4 +167,4 @@ def rival_design(
         notes=(_NOTES[rival],),
     )
     tables = tables_of(spec, model, adaptation, table)
-    return Design(spec, adaptation.bandwidth, baud, tables, certificate, rival)
+    return Design(spec, frozen(np.zeros(m)), baud, tables, certificate, rival)

@@ -8,8 +8,8 @@ from scipy.special import exprel
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import DesignError
+from offline_design.linear.impulse import integral
 from offline_design.tube.bounds import ARITHMETIC
-from offline_design.tube.impulse import integral
 from runtime.design.spec import Spec
 
 _CELLS = 64

@@ -12,16 +12,25 @@ import numpy as np
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import InputError
 from l1rg_base.text import shown
+from offline_design.linear.modes import is_hurwitz
 from offline_design.spec.files.document import read_document
-from offline_design.spec.tables.baseline import is_hurwitz, read_baseline
+from offline_design.spec.tables.baseline import read_baseline
 from offline_design.spec.tables.entry import Entry
 from offline_design.spec.tables.keys import FORMAT, check_keys
 from offline_design.spec.tables.limits import faces, read_commands, read_limits, read_start
 from offline_design.spec.tables.matrices import read_square
 from offline_design.spec.tables.plant import Plant, read_plant
 from offline_design.spec.tables.scenario import read_scenario
+from offline_design.spec.tables.sensors import read_sensors
 from offline_design.spec.tables.uncertainty import read_uncertainty
-from runtime.design.spec import MAX_DELAY, MAX_GOVERNOR_TICKS, MAX_ROWS, Spec
+from runtime.design.spec import (
+    MAX_DEAD_TICKS,
+    MAX_DELAY,
+    MAX_GOVERNOR_TICKS,
+    MAX_ROWS,
+    SecondChoice,
+    Spec,
+)
 
 MAX_BAUD = 1_000_000_000
 _DEFAULT_TD = 0.005
@@ -70,8 +79,13 @@ def _read(root: Entry, name: str) -> Spec:
     plant = read_plant(root["plant"])
     limits = read_limits(root["limits"], plant)
     input_room = 1 / np.abs(faces(limits)[:, len(plant.states) :]).max(axis=0)
-    baseline = read_baseline(root["baseline"], plant, input_room)
-    Td = _governor_period(governor["Td"], T, plant.A + plant.B @ baseline.Kx)
+    sensors = read_sensors(root["plant"]["measured"], plant)
+    dead_time = _dead_time(root["plant"]["dead_time"], T)
+    baselines = read_baseline(root["baseline"], plant, input_room, T)
+    baseline, other = baselines[0], baselines[-1]
+    longer_Td = _governor_period(governor["Td"], T, plant.A + plant.B @ other.Kx)
+    Td = T if T >= _DEFAULT_TD and not governor["Td"].given else longer_Td
+    has_other = other is not baseline or longer_Td != Td
     commands = read_commands(root["commands"], plant, limits, baseline.steady)
     start = read_start(root["start"], plant)
     return Spec(
@@ -79,15 +93,18 @@ def _read(root: Entry, name: str) -> Spec:
         states=plant.states,
         inputs=plant.inputs,
         outputs=plant.outputs,
+        sensors=sensors.names,
         A=plant.A,
         B=plant.B,
         C=plant.C,
+        Cm=sensors.Cm,
+        dead_time=dead_time,
         Kx=baseline.Kx,
         Kv=baseline.Kv,
         limits=limits,
         commands=commands,
         start=start,
-        uncertainty=read_uncertainty(root["uncertainty"], plant, limits),
+        uncertainty=read_uncertainty(root["uncertainty"], plant, sensors.names, limits),
         T=T,
         bandwidth=_bandwidth(adaptive["bandwidth"], plant),
         Ae=_predictor_poles(adaptive["Ae"].default(-0.01 / T), plant),
@@ -99,25 +116,42 @@ def _read(root: Entry, name: str) -> Spec:
         baud=link["baud"].whole(1, MAX_BAUD) if link["baud"].given else None,
         gamma1=paper["gamma1"].default(0.01).positive(),
         scaling=_fraction(paper["scaling"].default(0.01), one_allowed=True),
-        scenario=read_scenario(root["scenario"], plant, baseline, limits, commands, start, T),
+        scenario=read_scenario(
+            root["scenario"], plant, baseline, limits, commands, start, T, dead_time
+        ),
+        second_choice=SecondChoice(other.Kx, other.Kv, longer_Td) if has_other else None,
     )
 
 
-def _governor_period(entry: Entry, T: float, closed_loop: Array) -> float:
-    def is_multiple(Td: float) -> bool:
-        return math.isclose(Td, round(Td / T) * T, rel_tol=1e-9)
+def _is_multiple(seconds: float, T: float) -> bool:
+    return math.isclose(seconds, round(seconds / T) * T, rel_tol=1e-9)
 
-    outrun = _DEFAULT_TD > 5 * T and _DEFAULT_TD * np.abs(np.linalg.eigvals(closed_loop)).max() > 1
-    Td = entry.default(_DEFAULT_TD if is_multiple(_DEFAULT_TD) and not outrun else 5 * T).positive()
-    if not is_multiple(Td):
-        nearest = max(round(Td / T), 1) * T
-        raise entry.error(f"{Td:g} is not a multiple of adaptive.T ({T:g}). Try {nearest:.12g}.")
-    if round(Td / T) > MAX_GOVERNOR_TICKS:
+
+def _in_ticks(entry: Entry, seconds: float, T: float, most: int, remedy: str) -> float:
+    """`seconds`, if that is a whole number of ticks and not too many."""
+    if not _is_multiple(seconds, T):
+        nearest = max(round(seconds / T), 1) * T
         raise entry.error(
-            f"{Td:g} s is {Td / T:.0f} ticks of adaptive.T, past the limit of "
-            f"{MAX_GOVERNOR_TICKS:,}. Lower Td, or raise T."
+            f"{seconds:g} is not a multiple of adaptive.T ({T:g}). Try {nearest:.12g}."
         )
-    return Td
+    if round(seconds / T) > most:
+        raise entry.error(
+            f"{seconds:g} s is {seconds / T:.0f} ticks of adaptive.T, "
+            f"past the limit of {most:,}. {remedy}"
+        )
+    return seconds
+
+
+def _governor_period(entry: Entry, T: float, closed_loop: Array) -> float:
+    outrun = _DEFAULT_TD > 5 * T and _DEFAULT_TD * np.abs(np.linalg.eigvals(closed_loop)).max() > 1
+    Td = entry.default(_DEFAULT_TD if _is_multiple(_DEFAULT_TD, T) and not outrun else 5 * T)
+    return _in_ticks(entry, Td.positive(), T, MAX_GOVERNOR_TICKS, "Lower Td, or raise T.")
+
+
+def _dead_time(entry: Entry, T: float) -> float:
+    if (seconds := entry.default(0).number()) < 0:
+        raise entry.error(f"{seconds:g} is negative. Give the seconds from an input to its effect.")
+    return _in_ticks(entry, seconds, T, MAX_DEAD_TICKS, "Raise T.")
 
 
 def _bandwidth(entry: Entry, plant: Plant) -> Array | None:

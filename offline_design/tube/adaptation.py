@@ -1,4 +1,4 @@
-"""The `sampled` method up to its tubes: estimator, bandwidths, envelope, and the error's bounds."""
+"""The `sampled` method up to its tubes: the law's gains, the envelope, and the error's bounds."""
 
 from typing import NamedTuple
 
@@ -6,26 +6,40 @@ import numpy as np
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import DesignError
-from offline_design.tube.bandwidth import tune
+from offline_design.estimation.gains import Family, Tuning
+from offline_design.estimation.loads import Loads
+from offline_design.linear.discretise import Model, spectral_radius
+from offline_design.linear.envelope import envelope_around, nominal_reach, wire_errors
 from offline_design.tube.bounds import FINE, ROUGH, Effort, Tubes, at_ticks, pushes, sampled_tubes
-from offline_design.tube.discretise import Model, spectral_radius
-from offline_design.tube.envelope import envelope_around, nominal_reach, wire_rounding
 from offline_design.tube.error_loop import ErrorLoop, error_loop
-from offline_design.tube.estimator import estimator_matrix
 from offline_design.tube.tighten import NoRoomError
+from offline_design.tube.tuning import Trial, Tuned, tune
 from runtime.design.spec import Spec
+from runtime.design.values import Gains
 
 _ENVELOPE_ROUNDS, _ENVELOPE_SLACK = 4, 1.25
 _REFINED_AWAY = 1.01  # finer cells may still take a little off a tube
+_CROWDED = 0.5  # of a limit
+_NO_OFFSET = 1e-9  # of a command's range
+
+
+class Aims(NamedTuple):
+    """What the law sets out to do. Each costs room, and is given up where there is none."""
+
+    tracking: bool = True  # cancel each declared w, and tune for a quick cancellation
+    prediction: bool = True  # predict across the delay, and cancel a steady f exactly
+    observer: bool = False  # also where the paper's estimate would serve
 
 
 class Adaptation(NamedTuple):
     """What a method hands to the governor's design."""
 
-    estimator: Array  # (m, n)
-    bandwidth: Array  # (m,)
+    family: Family
+    tuning: Tuning
+    gains: Gains
     envelope: Array  # (n + m,)
     tubes: Tubes  # for each state and input, then for each of the spec's limits
+    notes: tuple[str, ...] = ()
 
 
 def limit_weights(spec: Spec) -> Array:
@@ -33,65 +47,105 @@ def limit_weights(spec: Spec) -> Array:
     return np.array([limit.weights for limit in spec.limits]).reshape(-1, sum(spec.B.shape))
 
 
-def stable_loop(spec: Spec, model: Model, estimator: Array, bandwidth: Array) -> ErrorLoop:
-    loop = error_loop(spec, model, estimator, np.exp(-bandwidth * spec.T))
-    # The estimate is fed by f and noise alone, so the bandwidth has no say in stability.
-    if spectral_radius(loop.F) >= 1:
+def stable_loop(spec: Spec, model: Model, gains: Gains) -> ErrorLoop:
+    loop = error_loop(spec, model, gains)
+    # The estimates are fed by loads and noise alone, and prediction takes the delay out.
+    if not gains.predicts and spectral_radius(loop.F) >= 1:
         raise NoRoomError(
-            f"link.delay: the baseline law is unstable with a delay of {spec.delay} ticks. "
-            "Lower link.delay or adaptive.T, or choose a baseline law with more delay margin."
+            f"link.delay: without prediction, the baseline law is unstable with a delay of "
+            f"{spec.delay} ticks. Lower link.delay or adaptive.T."
         )
     return loop
 
 
-class _Sketch:
-    """The estimator, and quick bounds at the ticks to choose bandwidths and envelope by."""
+class Sketch:
+    """The family of laws, and quick bounds at the ticks to choose tuning and envelope by."""
 
-    def __init__(self, spec: Spec, model: Model, effort: Effort = ROUGH) -> None:
+    def __init__(self, spec: Spec, model: Model, aims: Aims, effort: Effort = ROUGH) -> None:
         self.spec, self.model, self.reach = spec, model, nominal_reach(spec, model)
-        n, sizes = len(spec.states), envelope_around(spec, self.reach)
-        self.rounding = wire_rounding(spec, sizes)
-        error = spec.uncertainty.noise + self.rounding[:n]
-        self.estimator = estimator_matrix(spec, model, error, sizes[n:])
+        sizes = envelope_around(spec, self.reach)
+        self.family = Family(
+            Loads(spec, model, sizes, aims.tracking, aims.observer), plain=not aims.prediction
+        )
+        self._rounding, self._rooms = wire_errors(spec, sizes), [each.room for each in spec.limits]
         self._pushed, self._stretches = pushes(spec, effort), effort.stretches
 
-    def tubes(self, bandwidth: Array, weights: Array, rounded: bool = False) -> Array:
+    def loop(self, tuning: Tuning) -> ErrorLoop:
+        return stable_loop(self.spec, self.model, self.family.gains(tuning))
+
+    def tubes(self, loop: ErrorLoop, weights: Array, rounded: bool = False) -> Array:
         """Without the wire's rounding most channels fall away, and with them most of the cost."""
-        loop = stable_loop(self.spec, self.model, self.estimator, bandwidth)
-        rows = weights @ np.eye(weights.shape[1], len(loop.H))
+        rows, rounding = weights @ np.eye(weights.shape[1], len(loop.H)), rounded * self._rounding
         parts = at_ticks(
-            self.spec, loop, self._pushed, rounded * self.rounding, rows, self._stretches
+            self.spec, loop, self._pushed, rounding, rows, self._stretches, proved=False
         )
         return np.asarray(parts.sum(axis=1))
 
+    def may_fit(self, tuning: Tuning) -> bool:
+        """False if even a part of some tube, quick to find, fills its limit."""
+        try:
+            tubes = self.tubes(self.loop(tuning), limit_weights(self.spec))
+        except DesignError:
+            return False
+        return bool(np.all(tubes / self._rooms < _REFINED_AWAY))
 
-def _rooms(spec: Spec) -> Array:
-    return np.array([limit.room for limit in spec.limits])
+    def judge(self, tuning: Tuning) -> Trial:
+        spec, loop = self.spec, self.loop(tuning)
+        judged = np.vstack([limit_weights(spec), np.pad(spec.C, [(0, 0), (0, len(spec.inputs))])])
+        limits, outputs = np.split(self.tubes(loop, judged, rounded=True), [len(spec.limits)])
+        return Trial(limits / self._rooms, outputs, *self._lags(loop))
+
+    def _lags(self, loop: ErrorLoop) -> tuple[Array, float]:
+        """A lag is the sum of the outputs' error after a step, over the error if nothing acted."""
+        spec, loads, n = self.spec, self.family.loads, len(self.spec.A)
+        C, columns = spec.C / spec.commands.unit[:, None], loads.estimated
+        leak, sizes = np.eye(len(loop.F)) - loop.F, loads.sizes[columns]
+        steady = np.linalg.solve(leak, loop.push @ loads.effects[:, columns] * sizes)
+        sums = np.linalg.norm(C @ np.linalg.solve(leak, steady)[:n], axis=0)
+        offsets = np.linalg.norm(loads.offsets[:, columns].T / spec.commands.unit, axis=1) * sizes
+        sums, offsets = sums[offsets > _NO_OFFSET], offsets[offsets > _NO_OFFSET]
+        if len(sums) == 0:
+            return sums, 0.0
+        rest = self.model.steady[:n] * spec.commands.unit
+        followed = C @ np.linalg.solve(np.eye(n) - self.model.tick[:n, :n], rest)
+        following = max(np.linalg.norm(followed) / (np.linalg.norm(C @ rest) or 1), 1)
+        return sums / offsets / following, float(spec.T * sums.sum() / offsets.sum())
 
 
-def may_fit(spec: Spec, model: Model, bandwidth: Array, effort: Effort) -> bool:
-    """False if even a part of some tube, quick to find, fills its limit."""
-    try:
-        tubes = _Sketch(spec, model, effort).tubes(bandwidth, limit_weights(spec))
-    except DesignError:
-        return False
-    return bool(np.all(tubes < _REFINED_AWAY * _rooms(spec)))
+def _tuned(spec: Spec, model: Model, aims: Aims) -> tuple[Sketch, Tuned]:
+    """The paper's law feeds each sample back unfiltered. Where that crowds a limit, and the
+    bandwidth is left open, an observer competes with it."""
+    sketch = Sketch(spec, model, aims)
+    tuned = tune(sketch.family, sketch.judge, aims.tracking)
+    noisy = sketch.family.loads.piecewise and spec.uncertainty.noise.any() and aims.prediction
+    if not (noisy and tuned.trial and tuned.trial.shares.max() > _CROWDED):
+        return sketch, tuned
+    other = Sketch(spec, model, aims._replace(observer=True))
+    rival = tune(other.family, other.judge, aims.tracking)
+    if rival.trial is None or rival.trial.cost(aims.tracking) >= tuned.trial.cost(aims.tracking):
+        return sketch, tuned
+    note = (
+        "An observer filters the sensors: fed back as they are, the tube would take "
+        f"{tuned.trial.shares.max():.0%} of a limit."
+    )
+    return other, rival._replace(notes=(note, *rival.notes))
 
 
-def adapt(spec: Spec, model: Model, effort: Effort = FINE) -> Adaptation:
+def adapt(
+    spec: Spec, model: Model, aims: Aims, effort: Effort = FINE, tuning: Tuning | None = None
+) -> Adaptation:
     n, m = spec.B.shape
-    sketch, bandwidth, limits = _Sketch(spec, model), spec.bandwidth, limit_weights(spec)
-    if bandwidth is None:
-        judged = np.vstack([limits, np.pad(spec.C, [(0, 0), (0, m)])])
-        bandwidth = tune(spec, _rooms(spec), lambda trial: sketch.tubes(trial, judged, True))
-
-    loop = stable_loop(spec, model, sketch.estimator, bandwidth)
-    weights = np.vstack([np.eye(n + m), limits])
-    envelope = envelope_around(spec, sketch.reach + sketch.tubes(bandwidth, np.eye(n + m)))
+    sketch, tuned = (
+        _tuned(spec, model, aims) if tuning is None else (Sketch(spec, model, aims), Tuned(tuning))
+    )
+    tuning = tuned.tuning
+    gains = sketch.family.gains(tuning)
+    loop, weights = stable_loop(spec, model, gains), np.vstack([np.eye(n + m), limit_weights(spec)])
+    envelope = envelope_around(spec, sketch.reach + sketch.tubes(loop, np.eye(n + m)))
     # The envelope sets the rounding, which widens the tubes, which the envelope must hold.
     for _ in range(_ENVELOPE_ROUNDS):
-        tubes = sampled_tubes(spec, loop, wire_rounding(spec, envelope), weights, effort)
-        adaptation = Adaptation(sketch.estimator, bandwidth, envelope, tubes)
+        tubes = sampled_tubes(spec, loop, wire_errors(spec, envelope), weights, effort)
+        adaptation = Adaptation(sketch.family, tuning, gains, envelope, tubes, tuned.notes)
         sizes = np.array([tube.total for tube in tubes.quantities[: n + m]])
         envelope = envelope_around(spec, sketch.reach + sizes)
         if np.all(envelope <= _ENVELOPE_SLACK * adaptation.envelope):

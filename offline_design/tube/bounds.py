@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from l1rg_base.arrays import Array
-from offline_design.tube.discretise import chord_errors, flows, tick_grid
-from offline_design.tube.error_loop import ErrorLoop
-from offline_design.tube.impulse import gramian_roots, integral, octaves
+from offline_design.linear.discretise import chord_errors, flows, tick_grid
+from offline_design.linear.impulse import VANISHED, gramian_roots, integral, octaves
+from offline_design.tube.error_loop import ErrorLoop, Signals
 from runtime.design.spec import Spec
 from runtime.design.values import Tube
 
-CAUSES = ("uncertainty", "noise", "unmatched", "margins")
-_UNCERTAINTY, _NOISE, _UNMATCHED, _MARGINS = range(4)
+CAUSES = ("uncertainty", "noise", "unmatched", "margins", "start")
+_UNCERTAINTY, _NOISE, _UNMATCHED, _MARGINS, _START = range(len(CAUSES))
 # For float64 arithmetic, in the design and in the tick, and for the governor's tolerance.
 ARITHMETIC = 1e-6
+_ROUGHLY_VANISHED = 1e-5
 _DEAR_STRAY, _MANY_CELLS = 1.04, 48
 
 
@@ -41,16 +42,14 @@ class Pushes(NamedTuple):
     """
 
     edges: Array  # (cells + 1,)
-    causes: Array  # (channels, 4): one-hot
+    causes: Array  # (channels, causes): one-hot
     roots: Array  # (cells, channels, n, rank): |row root| bounds the integral of |response|
     means: Array  # (cells, n, channels): the integral of the response itself
 
 
 class Tubes(NamedTuple):
     quantities: list[Tube]  # one for each row of the weights
-    prediction: Array  # (n,) bound on xtilde
-    estimate: Array  # (m,) on sigma1
-    adaptive: Array  # (m,) on ua
+    signals: Signals  # bounds at the ticks
 
 
 def pushes(spec: Spec, effort: Effort) -> Pushes:
@@ -60,7 +59,7 @@ def pushes(spec: Spec, effort: Effort) -> Pushes:
     # The first is kept even at a bound of zero, so that there is always a channel.
     used = (bounds > 0) | (np.arange(n + m) == 0)
     columns = (np.hstack([spec.B, np.eye(n)]) * bounds)[:, used]
-    causes = np.eye(4)[[_UNCERTAINTY] * m + [_UNMATCHED] * n][used]
+    causes = np.eye(len(CAUSES))[[_UNCERTAINTY] * m + [_UNMATCHED] * n][used]
     roots, means = [], []
     for flow, length in zip(flows(spec, edges[:-1])[:, :n, :n], np.diff(edges), strict=True):
         root = np.sqrt(length) * gramian_roots(spec.A, flow @ columns, length)
@@ -70,37 +69,49 @@ def pushes(spec: Spec, effort: Effort) -> Pushes:
 
 
 def at_ticks(
-    spec: Spec, loop: ErrorLoop, pushed: Pushes, rounding: Array, rows: Array, stretches: int
+    spec: Spec,
+    loop: ErrorLoop,
+    pushed: Pushes,
+    rounding: Array,
+    rows: Array,
+    stretches: int,
+    proved: bool = True,
 ) -> Array:
-    """(rows, 4): bounds by cause on |rows . signals(k)|, over all k.
+    """(rows, causes): bounds on |rows . signals(k)|, over all k.
 
-    The response to each input is summed in absolute value. The first sample's error is special,
-    since the nominal system starts from it: it is added at the k where that does most harm.
+    The response to each input is summed in absolute value. The inputs of tick 0 act differently,
+    and only once: they are added at the k where that does most harm. Unless `proved`, the result
+    is a quicker guide and no bound.
     """
-    n, m = spec.B.shape
-    w_bounds = np.zeros((n + m, 4))
-    w_bounds[:n, _NOISE], w_bounds[:, _MARGINS] = spec.uncertainty.noise, rounding
+    (s, n), m = spec.Cm.shape, len(spec.inputs)
+    bounds = np.zeros((s + m + n, len(CAUSES)))
+    bounds[:s, _NOISE], bounds[: s + m, _MARGINS] = spec.uncertainty.noise, rounding
+    bounds[s + m :, _START] = spec.start.radius
     push_roots = loop.push @ np.concatenate(pushed.roots)
     push_bounds = np.tile(pushed.causes, (len(pushed.roots), 1))
-    first = loop.F @ loop.start + loop.G[:, :n]
-    H, D = rows @ loop.H, rows @ loop.D
-    total = np.abs(D) @ w_bounds
-    worst = np.abs(np.hstack([H @ loop.start + D[:, :n], D[:, n:]])) @ w_bounds
+    total = np.abs(rows @ loop.D) @ bounds[: s + m]
+    worst = np.abs(rows @ loop.first_signals) @ bounds
 
-    used = w_bounds.sum(axis=1) > 0
-    G, w_bounds, first = loop.G[:, used], w_bounds[used], first[:, used[:n]]
-    drift, sensors = loop.F @ first - first, first.shape[1]
-    for by_push, by_w, by_drift in zip(
-        octaves(loop.F, H, push_roots, stretches),
-        octaves(loop.F, H, G.T[:, :, None], stretches),
-        octaves(loop.F, H, drift.T[:, :, None], stretches),
+    used = bounds.sum(axis=1) > 0
+    G, w_bounds = loop.G[:, used[: s + m]], bounds[: s + m][used[: s + m]]
+    # The input's rounding acts at tick 0 as it does later.
+    once = used & np.r_[[True] * s, [False] * m, loop.first_z[:, s + m :].any(axis=0)]
+    first, sensors, H = loop.first_z[:, once], np.count_nonzero(used[:s]), rows @ loop.H
+    drift = (loop.F @ first - first)[:, : None if proved else 0]
+    vanished = VANISHED if proved else _ROUGHLY_VANISHED
+    for by_push, by_w in zip(
+        octaves(loop.F, H, push_roots, stretches, vanished=vanished),
+        octaves(loop.F, H, np.hstack([G, drift]).T[:, :, None], stretches, vanished=vanished),
         strict=True,
     ):
-        w_sums = by_w.sums()
+        w_sums, drift_sums = np.split(by_w.sums(), [len(w_bounds)], axis=-1)
         totals = total + np.cumsum(by_push.sums() @ push_bounds + w_sums @ w_bounds, axis=0)
+        peaks = totals + np.abs(by_w.rows @ first) @ bounds[once]
         # In one step the first sample stands in for a later one; in a stretch it may drift.
-        extra = by_drift.sums() if by_w.length > 1 else -w_sums[:, :, :sensors]
-        peaks = totals + (np.abs(by_w.rows @ first) + extra) @ w_bounds[:sensors]
+        if by_w.length == 1:
+            peaks -= w_sums[:, :, :sensors] @ w_bounds[:sensors]
+        elif proved:
+            peaks += drift_sums @ bounds[once]
         peaks = np.concatenate([peaks, totals[-1:], worst[None]])
         worst = peaks[peaks.sum(axis=-1).argmax(axis=0), np.arange(len(rows))]
         total = totals[-1]
@@ -110,7 +121,7 @@ def at_ticks(
 def sampled_tubes(
     spec: Spec, loop: ErrorLoop, rounding: Array, weights: Array, effort: Effort = FINE
 ) -> Tubes:
-    """Tubes for the rows of `weights`, where the wire rounds (x, u) by at most `rounding`."""
+    """Tubes for the rows of `weights`, where the wire rounds (y, u) by at most `rounding`."""
     n, m = spec.B.shape
     pushed = pushes(spec, effort)
     moving = (weights @ flows(spec, pushed.edges)).reshape(-1, n + m)
@@ -122,7 +133,7 @@ def sampled_tubes(
     sampled = bounds[: len(signals)].sum(axis=-1) * (1 + ARITHMETIC)
 
     # At an edge: what earlier ticks left, carried on, and what this tick's pushes add.
-    at_edges = bounds[len(signals) :].reshape(len(pushed.edges), len(weights), 4)
+    at_edges = bounds[len(signals) :].reshape(len(pushed.edges), len(weights), len(CAUSES))
     areas = np.linalg.norm(weights[:, :n] @ pushed.roots, axis=-1).swapaxes(1, 2)
     at_edges[1:] += np.cumsum(areas @ pushed.causes, axis=0)
 
@@ -139,8 +150,10 @@ def sampled_tubes(
 
     parts = at_edges[heights.argmax(axis=0), np.arange(len(weights))]
     parts[:, _MARGINS] += totals - parts.sum(axis=-1)
+    # Sensors that tell the whole state leave no doubt about the start.
+    named = CAUSES if np.any(parts[:, _START] > ARITHMETIC * totals) else CAUSES[:_START]
     tubes = [
-        Tube(float(total), dict(zip(CAUSES, map(float, causes), strict=True)))
+        Tube(float(total), dict(zip(named, map(float, causes), strict=False)))
         for total, causes in zip(totals, parts, strict=True)
     ]
-    return Tubes(tubes, *np.split(sampled[n + m :], [n, n + m]))
+    return Tubes(tubes, loop.split(sampled))

@@ -5,17 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from l1rg_base.arrays import Array
-from offline_design.tube.discretise import Model
+from offline_design.linear.discretise import Model
 from runtime.design.spec import Spec
+from runtime.design.values import Gains
+
+
+class Signals(NamedTuple):
+    """Rows of a loop's H, or whatever is known of each."""
+
+    error: Array  # (n + m,): x - xn, and u - un as the plant feels it
+    xtilde: Array  # (s,)
+    sigma: Array  # (q,)
+    ua: Array  # (m,)
+    observed: Array  # (n,): xe - xn; none where xe is the sample
 
 
 class ErrorLoop(NamedTuple):
-    """z(k+1) = F z(k) + G w(k) + push delta(k),   signals(k) = H z(k) + D w(k).
+    """z(k+1) = F z(k) + G w(k) + push delta(k),   signals(k) = H z(k) + D w(k),   for k >= 1.
 
-    z        x - xn, xhat - x, the last ua, and the `delay` commands on their way
-    w        the error in the sample (n), then the wire's rounding of the input (m)
-    delta    what f and the unmatched disturbance add to x during the tick
-    signals  x - xn (n), u - un (m), xtilde (n), sigma1 (m), ua (m)
+    z      x - xn; then xhat - x and the kept estimates; the last g; the inputs on their way
+    w      the error in the sample (s), then the wire's rounding of the input (m)
+    delta  what f and the unmatched disturbance add to x during the tick
+
+    Tick 0 has no prediction to correct, and starts the nominal system. Its inputs are w(0), and
+    then how far x(0) is from the middle of the start (n).
     """
 
     F: Array
@@ -23,30 +36,58 @@ class ErrorLoop(NamedTuple):
     push: Array
     H: Array
     D: Array
-    start: Array  # z(0) from the first sample's error, which becomes the nominal state's
+    first_z: Array  # z(1), from the inputs of tick 0
+    first_signals: Array
+    counts: list[int]  # of each of `Signals`
+    observer: slice  # of z: the part that the rest does not drive
+
+    def split(self, values: Array) -> Signals:
+        return Signals(*np.split(values, np.cumsum(self.counts)[:-1]))
 
 
-def error_loop(spec: Spec, model: Model, estimator: Array, pole: Array) -> ErrorLoop:
-    n, m = spec.B.shape
-    size = 2 * n + m + spec.delay * m
-    # Each signal is written as the matrix that gives it from (z, w).
-    parts = np.split(np.eye(size + n + m), np.cumsum([n, n, m, spec.delay * m, n]))
-    error, misprediction, last_ua, on_the_way, noise, rounding = parts
+def error_loop(spec: Spec, model: Model, gains: Gains) -> ErrorLoop:
+    (s, n), (m, q), observer = spec.Cm.shape, gains.cancel.shape, gains.observer
+    keep = np.eye(q)[observer.kept > 0]
+    widths = [n, n, len(keep), q, spec.lag * m, s, m]
+    size = sum(widths[:-2])
+    # Each signal is written as the matrix that gives it from (z, w, x(0)).
+    parts = np.split(np.eye(size + s + m + n), np.cumsum(widths))
+    error, misprediction, kept, last_g, on_the_way, noise, rounding, start = parts
 
-    xtilde = misprediction - noise
-    sigma = -estimator @ xtilde
-    ua = pole[:, None] * last_ua - (1 - pole[:, None]) * sigma
-    queue = np.vstack([on_the_way, spec.Kx @ (error + noise) + ua])
-    applied = queue[:m] + rounding
+    def tick(error: Array, miss: Array, xtilde: Array, sigma: Array, g: Array) -> list[Array]:
+        """(z(k+1), signals(k)), from the estimates. `miss` is xe - x."""
+        expected, ua = error + miss, -gains.cancel @ g
+        for age in range(spec.lag * gains.predicts):
+            pushed = model.Bd @ on_the_way[age * m : (age + 1) * m] + gains.effect @ g
+            expected = model.Ad @ expected + pushed
+        queue = np.vstack([on_the_way, spec.Kx @ expected + ua])
+        queue[spec.dead_ticks * m :][:m] += rounding
+        carried = keep @ sigma
+        following = [
+            model.Ad @ error + model.Bd @ queue[:m],
+            model.Ad @ miss + gains.effect @ keep.T @ carried,
+            carried,
+            g,
+            queue[m:],
+        ]
+        observed = (error + miss)[: 0 if spec.measures_states and len(keep) == 0 else n]
+        return [np.vstack(following), np.vstack([error, queue[:m], xtilde, sigma, ua, observed])]
 
-    following = np.vstack([model.Ad @ error + model.Bd @ applied, model.Ad @ noise, ua, queue[m:]])
-    signals = np.vstack([error, applied, xtilde, sigma, ua])
-    push = (error - misprediction)[:, :size].T
+    xtilde = spec.Cm @ misprediction - noise
+    sigma = keep.T @ kept - observer.load @ xtilde
+    g = gains.pole[:, None] * last_g + (1 - gains.pole[:, None]) * sigma
+    following, signals = tick(error, misprediction - observer.state @ xtilde, xtilde, sigma, g)
+
+    miss = gains.first @ (spec.Cm @ start + noise) - start
+    first_z, first_signals = tick(-miss, miss, 0 * xtilde, 0 * sigma, 0 * g)
     return ErrorLoop(
         F=following[:, :size],
-        G=following[:, size:],
-        push=push,
+        G=following[:, size:-n],
+        push=(error - misprediction)[:, :size].T,
         H=signals[:, :size],
-        D=signals[:, size:],
-        start=-push,
+        D=signals[:, size:-n],
+        first_z=first_z[:, size:],
+        first_signals=first_signals[:, size:],
+        counts=[n + m, s, q, m, len(signals) - n - 2 * m - s - q],
+        observer=slice(n, 2 * n + len(keep)),
     )

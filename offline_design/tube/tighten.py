@@ -14,12 +14,14 @@ _CAUSES = {
     "uncertainty": "the uncertainty",
     "noise": "sensor noise",
     "unmatched": "the unmatched disturbance",
+    "start": "the unknown start of states without a sensor",
     "margins": "motion between ticks and the wire's rounding",
 }
 _BOUNDS = {
     "uncertainty": "uncertainty.bound",
     "noise": "uncertainty.noise",
     "unmatched": "uncertainty.unmatched",
+    "start": "the width of start",
 }
 
 
@@ -48,8 +50,6 @@ def _remedy(spec: Spec, limit: Limit, tube: Tube, cause: str) -> str:
     cancelling = float(np.abs(limit.weights[len(spec.states) :]) @ spec.uncertainty.bound)
     if cause == "uncertainty" and cancelling >= limit.room:
         return f"Cancelling f alone takes {cancelling:.4g}. {lower}"
-    if cause == "unmatched":
-        return f"Adaptation cannot cancel it. {lower}"
     return lower
 
 

@@ -19,6 +19,33 @@ def _shaped(shape: tuple[int, ...], *, finite: bool = True, **arrays: Array) -> 
         _require(not finite or bool(np.isfinite(array).all()), name)
 
 
+def _check_law(design: Design) -> None:
+    spec, tables, proof = design.spec, design.tables, design.certificate
+    gains, (n, m) = tables.gains, spec.B.shape
+    s, q = len(spec.sensors), len(gains.loads)
+    _require(0 < s <= sizes.MAX_SENSORS and m <= q <= n + m, "the count of sensors or loads")
+    _require(0 <= spec.dead_time / spec.T < sizes.MAX_DEAD_TICKS + 0.5, "dead_time")
+    _require(len(gains.spares) in (0, s) and 0 <= tables.settling_ticks < 2**31, "the observers")
+    _shaped((s, n), Cm=spec.Cm, first=gains.first.T)
+    _shaped((s,), noise=spec.uncertainty.noise)
+    _shaped((n, q), effect=gains.effect)
+    _shaped((m, q), cancel=gains.cancel)
+    _shaped((q,), pole=gains.pole)
+    for observer in filter(None, (gains.observer, *gains.spares)):
+        _shaped((n, s), state_gain=observer.state)
+        _shaped((q, s), load_gain=observer.load)
+        _shaped((q,), kept=observer.kept)
+    if tables.residual is not None:
+        _shaped((s, s), residual=tables.residual.rows)
+        _shaped((s,), peak=tables.residual.peak)
+        _shaped((s,), slack=tables.residual.slack, creep=tables.residual.creep)
+    _shaped((s,), finite=False, prediction_bound=proof.prediction_bound)
+    _shaped((q,), finite=False, estimate_bound=proof.estimate_bound)
+    _require(spec.measures_states or proof.observed_bound is not None, "observed_bound")
+    if proof.observed_bound is not None:
+        _shaped((n,), finite=False, observed_bound=proof.observed_bound)
+
+
 def check_design(design: Design) -> None:
     """Raises ValueError at the first thing that does not fit."""
     spec, tables, proof = design.spec, design.tables, design.certificate
@@ -32,12 +59,12 @@ def check_design(design: Design) -> None:
     doubt, schedule, table = spec.uncertainty, spec.scenario.reference, tables.admissible
     _shaped((n, n), A=spec.A, Ae=spec.Ae, Ad=tables.Ad)
     _shaped((n, m), B=spec.B, Bd=tables.Bd)
-    _shaped((m, n), Kx=spec.Kx, estimator=tables.estimator)
+    _shaped((m, n), Kx=spec.Kx)
     _shaped((p, n), C=spec.C, rest=tables.rest)
     _shaped((m, p), Kv=spec.Kv, Kv_inverse=tables.Kv_inverse.T)
-    _shaped((n,), noise=doubt.noise, unmatched=doubt.unmatched, x0=spec.scenario.x0)
+    _shaped((n,), unmatched=doubt.unmatched, x0=spec.scenario.x0)
     _shaped((n,), start_low=spec.start.low, start_high=spec.start.high)
-    _shaped((m,), bound=doubt.bound, bandwidth=design.bandwidth, pole=tables.pole)
+    _shaped((m,), bound=doubt.bound, bandwidth=design.bandwidth)
     _shaped((p,), commands_low=spec.commands.low, commands_high=spec.commands.high)
     _shaped((n + m,), envelope=tables.envelope)
     for limit in spec.limits:
@@ -46,8 +73,13 @@ def check_design(design: Design) -> None:
     _shaped((len(schedule.values),), reference_times=schedule.times)
     _shaped((len(table.G), n + p), G=table.G)
     _shaped((len(table.G),), finite=False, low=table.low, high=table.high)
-    _shaped((n,), finite=False, prediction_bound=proof.prediction_bound)
-    _shaped((m,), finite=False, estimate=proof.estimate_bound, adaptive=proof.adaptive_bound)
+    _shaped((m,), finite=False, adaptive=proof.adaptive_bound)
     _require(len(table.names) == len(table.counts) and sum(table.counts) == len(table.G), "counts")
     _require(len(spec.scenario.f) == m and len(proof.limits) == len(spec.limits), "f or limits")
     _require(set(proof.tube) == {*spec.states, *spec.inputs}, "tube")
+    _require(spec.scenario.w is None or len(spec.scenario.w) == n, "w")
+    if (other := spec.second_choice) is not None:
+        _shaped((m, n), second_Kx=other.Kx)
+        _shaped((m, p), second_Kv=other.Kv)
+        _require(spec.T <= other.Td <= (sizes.MAX_GOVERNOR_TICKS + 0.5) * spec.T, "the second Td")
+    _check_law(design)

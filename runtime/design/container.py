@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from l1rg_base.atomic_file import atomic_file
 from l1rg_base.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 512 * 2**20
 MAGIC = b"l1rg design "
 _HEADER = re.compile(re.escape(MAGIC) + rb"(\d{1,6}) sha256:([0-9a-f]{64})\r?\n")
@@ -26,21 +26,22 @@ def pack(document: Any) -> bytes:
     return b"%s%d sha256:%s\n%s" % (MAGIC, FORMAT, hashlib.sha256(body).hexdigest().encode(), body)
 
 
-def unpack(data: bytes, source: str) -> Any:
+def unpack(data: bytes, source: str) -> tuple[int, Any]:
+    """The format version, and the document."""
     header = _HEADER.match(data)
     if header is None:
         problem = "is damaged" if data.startswith(MAGIC) else "is not a design file, or is damaged"
         raise InputError(f"{source} {problem}: its first line is wrong. {_REMEDY}")
-    if (version := int(header[1])) != FORMAT:
+    if not 1 <= (version := int(header[1])) <= FORMAT:
         raise InputError(
-            f"{source} is a design file of format {version}; this l1rg reads format {FORMAT}. "
-            "Upgrade l1rg."
+            f"{source} is a design file of format {version}; this l1rg reads formats 1 to "
+            f"{FORMAT}. Upgrade l1rg."
         )
     body = data[header.end() :]
     if hashlib.sha256(body).hexdigest().encode() != header[2]:
         raise InputError(f"{source} is damaged: its checksum does not match. {_REMEDY}")
     with reading(source):
-        return json.loads(body)
+        return version, json.loads(body)
 
 
 @contextmanager
@@ -52,6 +53,8 @@ def reading(source: str) -> Iterator[None]:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"]))
         raise InputError(f"{source} is damaged: {where}: {first['msg']}. {_REMEDY}") from error
+    except KeyError as error:
+        raise InputError(f"{source} is damaged: {error} is missing. {_REMEDY}") from error
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{source} is damaged: {error}. {_REMEDY}") from error
 

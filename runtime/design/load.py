@@ -1,18 +1,42 @@
 """Reading a design file back into a `Design` that is safe to fly."""
 
 import os
+from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from runtime.design import container
 from runtime.design.check import check_design
+from runtime.design.spec import MAX_STATES
 from runtime.design.values import Design
+
+
+def _upgrade_format_1(document: Any) -> None:
+    """Its law is the paper's: a sensor on every state, f as the only load, and no prediction."""
+    spec, tables = document["spec"], document["tables"]
+    if not (isinstance(spec, dict) and isinstance(tables, dict)):
+        raise TypeError("spec and tables must be objects")
+    states, inputs = (np.eye(min(len(spec[key]), MAX_STATES)) for key in ("states", "inputs"))
+    spec |= {"sensors": spec["states"], "Cm": states, "dead_time": 0.0, "second_choice": None}
+    tables |= {"residual": None, "fallback": "baseline", "settling_ticks": 0}
+    tables["gains"] = {
+        "loads": spec["inputs"],
+        "effect": tables["Bd"],
+        "first": states,
+        "observer": {"state": states, "load": tables.pop("estimator"), "kept": [0] * len(inputs)},
+        "pole": tables.pop("pole"),
+        "cancel": inputs,
+        "predicts": False,
+    }
 
 
 def design_from_bytes(data: bytes, source: str) -> Design:
     """`source` names the file in errors."""
-    document = container.unpack(data, source)
+    version, document = container.unpack(data, source)
     with container.reading(source):
+        if version == 1:
+            _upgrade_format_1(document)
         design = TypeAdapter(Design).validate_python(document)
         check_design(design)
     return design

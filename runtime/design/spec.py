@@ -1,10 +1,10 @@
 """A spec after reading: plain numbers, every default filled in.
 
 It lives here because a design carries its spec; `offline_design.spec.reader` makes one.
-n, m and p count the states, inputs and outputs.
+n, m, p and s count the states, inputs, outputs and sensors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,8 +15,10 @@ from l1rg_base.errors import InputError
 MAX_STATES = 64
 MAX_INPUTS = 16
 MAX_OUTPUTS = 16
+MAX_SENSORS = 64
 MAX_LIMITS = 256
 MAX_DELAY = 100
+MAX_DEAD_TICKS = 200
 MAX_GOVERNOR_TICKS = 1_000_000
 MAX_SAMPLED_GOVERNOR_TICKS = 1000  # method `sampled` and the rivals examine each of them
 MAX_ROWS = 200_000
@@ -52,6 +54,14 @@ class Box:
         return np.maximum(np.abs(self.low), np.abs(self.high))
 
     @property
+    def centre(self) -> Array:
+        return (self.low + self.high) / 2
+
+    @property
+    def radius(self) -> Array:
+        return (self.high - self.low) / 2
+
+    @property
     def unit(self) -> Array:
         """A size to divide each element by: its reach, or 1 where that is zero."""
         return np.where(self.reach > 0, self.reach, 1)
@@ -71,8 +81,9 @@ class Scenario:
 
     duration: float
     x0: Vector  # (n,)
-    f: tuple[str, ...]  # (m,) expressions in t and the states
+    f: tuple[str, ...]  # (m,) expressions in t, the states and the inputs
     reference: Schedule
+    w: tuple[str, ...] | None = None  # (n,) likewise; None is random gusts within their bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,24 +91,39 @@ class Uncertainty:
     """How wrong the model may be, as bounds on absolute values."""
 
     bound: Vector  # (m,) on f, anywhere inside the limits
-    noise: Vector  # (n,) on each measurement's error
+    noise: Vector  # (s,) on each sensor's error
     unmatched: Vector  # (n,) on a disturbance of each state's derivative
     bound_expressions: tuple[str, ...]  # (m,) `bound` as a function of the states
     lipschitz_expressions: tuple[str, ...] | None  # (m,) None where the spec gives none
 
 
 @dataclass(frozen=True, eq=False)
+class SecondChoice:
+    """What the spec leaves open, chosen another way: the continuous LQR, and a longer Td."""
+
+    Kx: Matrix
+    Kv: Matrix
+    Td: float
+
+
+@dataclass(frozen=True, eq=False)
 class Spec:
-    """x' = A x + B (u + f) + w,  y = C x,  under the baseline law u = Kx x + Kv v."""
+    """x' = A x + B (u + f) + w with the outputs C x, under the baseline law u = Kx x + Kv v.
+
+    The sensors read Cm x, and the plant feels each input `dead_time` after it is applied.
+    """
 
     name: str
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    sensors: tuple[str, ...]
     A: Matrix  # (n, n) continuous time
     B: Matrix  # (n, m) full column rank
     C: Matrix  # (p, n)
-    Kx: Matrix  # (m, n) with A + B Kx Hurwitz
+    Cm: Matrix  # (s, n)
+    dead_time: float  # a multiple of T
+    Kx: Matrix  # (m, n)
     Kv: Matrix  # (m, p)
     limits: tuple[Limit, ...]
     commands: Box  # (p,) finite, and holds zero
@@ -115,6 +141,21 @@ class Spec:
     gamma1: float
     scaling: float
     scenario: Scenario
+    second_choice: SecondChoice | None  # for a design that the first choice does not have
+
+    @property
+    def dead_ticks(self) -> int:
+        return round(self.dead_time / self.T)
+
+    @property
+    def lag(self) -> int:
+        """Ticks from a sample until the plant feels the answer to it."""
+        return self.delay + self.dead_ticks
+
+    @property
+    def measures_states(self) -> bool:
+        """Is a sample the state itself?"""
+        return np.array_equal(self.Cm, np.eye(len(self.states)))
 
     @property
     def governor_ticks(self) -> int:
@@ -125,6 +166,12 @@ class Spec:
     def period_ns(self) -> int:
         """T as the wire carries it. Both ends must round it alike."""
         return round(self.T * 1e9)
+
+    def with_second_choice(self) -> "Spec":
+        other = self.second_choice
+        if other is None:
+            return self
+        return replace(self, Kx=other.Kx, Kv=other.Kv, Td=other.Td, second_choice=None)
 
     def plain_limits(self) -> Box:
         """The range of each of (x, u) under the limits that are on it alone."""

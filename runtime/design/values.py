@@ -31,13 +31,58 @@ class AdmissibleSet:
 
 
 @dataclass(frozen=True, eq=False)
+class Observer:
+    """With xtilde = Cm xhat - y:  xe = xhat - state xtilde,  sigma = kept sigma - load xtilde.
+
+    The paper's law is the one that keeps nothing of sigma, and takes the sample for xe.
+    """
+
+    state: Matrix  # (n, s)
+    load: Matrix  # (q, s)
+    kept: Vector  # (q,) 1 for a load that is estimated as a random walk, or else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """The adaptive law. Its q loads are each input's f, and then each w that is estimated."""
+
+    loads: tuple[str, ...]  # the names of those inputs and states
+    effect: Matrix  # (n, q): what a unit of each estimate adds to x in a tick
+    first: Matrix  # (n, s): the `state` gain that takes a sample at its word
+    observer: Observer
+    pole: Vector  # (q,): exp(-bandwidth T)
+    cancel: Matrix  # (m, q): M in ua = -M g
+    predicts: bool  # the feedback is on the state at the time when the plant feels it
+    # For the loss of each sensor; None where the rest cannot serve. Empty: no loss is flown.
+    spares: tuple[Observer | None, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """For each sensor, a part of xtilde that no load explains.
+
+    Within the assumptions it is never larger than its peak, nor its sum over any N ticks in a row
+    than slack + N creep.
+    """
+
+    rows: Matrix  # (s, s); zero for a sensor whose every error could be a load's doing
+    peak: Vector  # (s,)
+    slack: Vector  # (s,)
+    creep: Vector  # (s,)
+
+
+@dataclass(frozen=True, eq=False)
 class Tables:
     """All that the tick needs beyond the spec's gains."""
 
     Ad: Matrix  # (n, n)
     Bd: Matrix  # (n, m)
-    estimator: Matrix  # (m, n): the matched rows of [B Bperp]^-1 Phi^-1 exp(Ae T)
-    pole: Vector  # (m,): exp(-bandwidth T)
+    gains: Gains
+    residual: Residual | None
+    # What a board flies without a command: the baseline law, or the last input. "unstable" is the
+    # last input too, on a plant that this does not keep stable.
+    fallback: Literal["baseline", "hold", "unstable"]
+    settling_ticks: int  # of the observer
     rest: Matrix  # (p, n): the command whose steady state is nearest to a state
     Kv_inverse: Matrix  # (p, m)
     envelope: Vector  # (n + m,): no state or input gets larger, whether it has a limit or not
@@ -78,14 +123,15 @@ class Certificate:
     certified: bool  # the proof covers the T and the delay that will run
     tube: dict[str, Tube]  # for each state and input
     limits: tuple[Tightened, ...]  # one for each of the spec's
-    prediction_bound: Vector  # (n,) on xtilde
-    estimate_bound: Vector  # (m,) on sigma1
+    prediction_bound: Vector  # (s,) on xtilde
+    estimate_bound: Vector  # (q,) on sigma
     adaptive_bound: Vector  # (m,) on ua
     holdable: Box | None = None  # (p,) the references that can be held, each with the rest at 0
     largest_delay: int | None = None
     conditions: tuple[Condition, ...] = ()
     figures: dict[str, float] = field(default_factory=dict)  # a method's own named constants
     notes: tuple[str, ...] = ()
+    observed_bound: Vector | None = None  # (n,) on xe - xn; None where xe is the sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from firmware_bridge.wire.messages import VERSION, Arm, Fallback, Floats
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from runtime.design.values import Design
-from runtime.law.structures import ABSURD_SAMPLE
+from runtime.law.constants import ABSURD_SAMPLE, sensor_envelope
 
 
 def flight_baud(design: Design) -> int:
@@ -31,10 +31,11 @@ def _inward(limits: Array) -> Floats:
 def arming(design: Design, session: int) -> tuple[Arm, Fallback]:
     spec = design.spec
     n, m, limits = len(spec.states), len(spec.inputs), spec.plain_limits()
+    gain = spec.Kx @ design.tables.gains.first
     fallback = Fallback(
-        Kx=spec.Kx.ravel(),
+        Kx=gain.ravel() if design.tables.fallback == "baseline" else np.zeros(gain.size),
         low=_inward(limits.low[n:]),
         high=_inward(limits.high[n:]),
-        trusted=ABSURD_SAMPLE * design.tables.envelope[:n],
+        trusted=ABSURD_SAMPLE * sensor_envelope(design),
     )
-    return Arm(VERSION, n, m, spec.delay, session, spec.period_ns), fallback
+    return Arm(VERSION, len(spec.sensors), m, spec.delay, session, spec.period_ns), fallback

@@ -34,7 +34,7 @@ from l1rg_base.jit.compiled import Bytes, Struct, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy
 from runtime.flight.modes import Cause, Machine, advance
-from runtime.law.structures import Sample
+from runtime.law.memory import Sample
 
 WRAP = 2**32
 _READ_SIZE = 2048
@@ -101,9 +101,10 @@ class Link(Group):
     buffer: Bytes
     y: Array  # (n,) from a frame that may yet prove stale
     applied: Array  # (m,)
+    tick: int  # its address
 
 
-def new_link(n: int, m: int, period_ns: int) -> Link:
+def new_link(n: int, m: int, period_ns: int, tick: int) -> Link:
     return Link(
         state=LinkState.new(period_ns=period_ns, token=NO_TOKEN),
         inbox=Inbox.new(),
@@ -114,6 +115,7 @@ def new_link(n: int, m: int, period_ns: int) -> Link:
         buffer=np.zeros(_READ_SIZE, np.uint8),
         y=np.zeros(n),
         applied=np.zeros(m),
+        tick=tick,
     )
 
 

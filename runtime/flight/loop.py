@@ -20,9 +20,10 @@ from runtime.flight.link import (
 )
 from runtime.flight.modes import advance, cause_of
 from runtime.flight.references import References, reference_at
+from runtime.law.constants import Law
+from runtime.law.memory import Memory, Sample
 from runtime.law.status import ANSWERED
-from runtime.law.structures import Law, Memory, Sample
-from runtime.law.tick import tick
+from runtime.law.tick import run_tick
 from runtime.record.ring import Log, begin_row, publish_row
 
 
@@ -90,7 +91,7 @@ def _serve(
     moment.newest, state.waiting = newest, False
     reference_at(references, moment.tick, sample.r)
     copy(references.target, sample.target)
-    status = tick(law, memory, sample)
+    status = run_tick(link.tick, law, memory, sample)
     if status & ANSWERED:
         command = Command(state.session, (moment.tick + law.delay) % WRAP)
         send(link, write_command(link.encoder.payload, command, memory.u, memory.feedforward))

@@ -10,6 +10,8 @@ from runtime.law.status import (
     NOT_APPLIED,
     OUTSIDE_BOUND,
     OUTSIDE_TUBE,
+    SENSOR_LOST,
+    UNEXPLAINED,
 )
 
 # Trouble for this many ticks in a row is a fault; as many clean ticks end either.
@@ -34,6 +36,7 @@ class Cause(IntEnum):
     COMMAND_MISSED = 5
     BAD_SAMPLE = 6
     ASSUMPTIONS_FALSE = 7
+    SENSOR_LOST = 8
 
 
 class Machine(Struct):
@@ -47,7 +50,11 @@ class Machine(Struct):
 @compiled
 def cause_of(status: int, engaged: bool) -> Cause:
     """The gravest thing in a tick's `Status`."""
-    if status & OUTSIDE_BOUND or (status & OUTSIDE_TUBE and not status & NOT_APPLIED):
+    if status & SENSOR_LOST:
+        return Cause.SENSOR_LOST
+    if status & (OUTSIDE_BOUND | UNEXPLAINED) or (
+        status & OUTSIDE_TUBE and not status & NOT_APPLIED
+    ):
         return Cause.ASSUMPTIONS_FALSE
     if status & BAD_SAMPLE:
         return Cause.BAD_SAMPLE

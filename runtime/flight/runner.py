@@ -14,6 +14,7 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import LinkError, NoBoardError
 from l1rg_base.jit.compiled import bind
 from l1rg_base.realtime import go_realtime, last_core, unlock_memory
+from runtime.control.controller import command_governor
 from runtime.design.spec import Schedule
 from runtime.design.values import Design
 from runtime.flight.arming import arming, flight_baud
@@ -21,9 +22,10 @@ from runtime.flight.link import Exit, new_link
 from runtime.flight.loop import fly
 from runtime.flight.modes import Cause, Mode, advance
 from runtime.flight.references import new_references, reference_at
-from runtime.law.controller import command_governor
+from runtime.law.constants import law_of
+from runtime.law.memory import new_memory, new_sample
 from runtime.law.status import NO_START
-from runtime.law.structures import law_of, new_memory, new_sample
+from runtime.law.tick import tick_address
 from runtime.record.ring import Rows, new_log, take_rows
 from runtime.record.verdict import Tally
 
@@ -43,8 +45,8 @@ class Flight:
         spec, law = design.spec, law_of(design)
         self.design, self.baud, self.tally = design, flight_baud(design), Tally(design)
         self.references = new_references(spec, schedule)
-        self.log = new_log(spec, LOG_ROWS)
-        self.link = new_link(len(spec.states), len(spec.inputs), spec.period_ns)
+        self.log = new_log(design, LOG_ROWS)
+        self.link = new_link(len(spec.sensors), len(spec.inputs), spec.period_ns, tick_address(law))
         self.refused: list[str] = []
         self.failure: Exception | None = None
         self._memory, self._r = new_memory(law), np.zeros(len(spec.outputs))
@@ -64,6 +66,11 @@ class Flight:
     @property
     def mode(self) -> tuple[Mode, Cause]:
         return Mode(int(self.link.machine.mode)), Cause(int(self.link.machine.cause))
+
+    @property
+    def lost_sensor(self) -> str:
+        """The last to fail, if one has."""
+        return self.design.spec.sensors[self._memory.progress.sensor]
 
     def stop(self) -> None:
         """Safe in a signal handler. The board is left flying its fallback."""
@@ -104,7 +111,7 @@ class Flight:
         while not self._news.empty():
             say(self._news.get())
         rows, link = take_rows(self.log), self.link
-        self.tally.add(rows.trace(self.design.spec))
+        self.tally.add(rows.trace(self.design))
         self.tally.counts |= {
             "garbled frames": int(link.decoder.state.rejected),
             "stale frames": int(link.state.stale),

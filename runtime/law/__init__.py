@@ -1,1 +1,1 @@
-"""The tick, the governor, and `Controller`."""
+"""The tick, and the steps that it is made of."""

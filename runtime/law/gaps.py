@@ -1,10 +1,16 @@
-"""Going on after lost samples and lost commands."""
+"""Bringing the model up to a sample, across any samples and commands that were lost."""
 
+from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined
-from l1rg_base.jit.vectors import copy, fill
-from runtime.law.nominal import advance
-from runtime.law.status import NOT_APPLIED
-from runtime.law.structures import Law, Memory, Sample
+from l1rg_base.jit.vectors import copy, fill, within
+from runtime.law.constants import Law
+from runtime.law.memory import Memory, Sample
+from runtime.law.monitor import forget_residual
+from runtime.law.nominal import advance_nominal
+from runtime.law.observer import predict, reckon
+from runtime.law.status import (
+    NOT_APPLIED,
+)
 
 # After a longer silence the nominal system is started anew, which also bounds a tick's work.
 MAX_GAP = 500
@@ -12,10 +18,20 @@ MAX_GAP = 500
 
 @inlined
 def bridge_gap(law: Law, memory: Memory, sample: Sample) -> None:
-    """Bring the nominal system up to this sample, or give it up."""
-    progress = memory.progress
-    if progress.tick < 0 or not 0 < sample.moment.tick - progress.tick <= MAX_GAP:
+    """The nominal system and the inputs come up to this tick, and xe to the one before."""
+    progress, moment = memory.progress, sample.moment
+    if progress.tick < 0 or not 0 < moment.tick - progress.tick <= MAX_GAP:
         _restart(memory)
+    else:
+        for _ in range(progress.tick + 1, moment.tick):
+            _shift_inputs(memory)
+            predict(law, memory)
+            reckon(law, memory)
+    _shift_inputs(memory)
+    if within(sample.applied, law.guards.applied) and not (
+        moment.starting and not progress.engaged
+    ):
+        _note_applied(law, memory, sample.applied)
     if progress.engaged:
         _follow_board(law, memory, sample)
 
@@ -23,13 +39,34 @@ def bridge_gap(law: Law, memory: Memory, sample: Sample) -> None:
 @inlined
 def _restart(memory: Memory) -> None:
     """Forget the flight so far."""
-    memory.progress.engaged = memory.progress.predictable = memory.progress.astray = False
-    memory.progress.samples = 0
-    fill(memory.sigma, 0.0)
-    fill(memory.ua, 0.0)
-    fill(memory.in_force, 0.0)
+    progress = memory.progress
+    progress.engaged = progress.observed = progress.predictable = False
+    progress.astray = progress.frozen = False
+    progress.samples = progress.observer = progress.wary = 0
+    for values in (memory.sigma, memory.g, memory.ua, memory.in_force, memory.inputs):
+        fill(values, 0.0)
+    forget_residual(memory, 0)
     for slot in range(len(memory.stamps)):
         memory.stamps[slot] = -1
+
+
+@inlined
+def _shift_inputs(memory: Memory) -> None:
+    """The last stays as it is: an input that is not commanded is taken to be held."""
+    inputs, m = memory.inputs, len(memory.u)
+    for at in range(len(inputs) - m):
+        inputs[at] = inputs[at + m]
+
+
+@inlined
+def _note_applied(law: Law, memory: Memory, applied: Array) -> None:
+    """The board's word overrules the command. Before any command, it is the best guess for all."""
+    progress, m = memory.progress, len(applied)
+    first = law.dead_ticks if progress.observed else 0
+    last = law.dead_ticks if progress.engaged else law.dead_ticks + law.delay + 1
+    for slot in range(first, last + 1):
+        for j in range(m):
+            memory.inputs[slot * m + j] = applied[j]
 
 
 @inlined
@@ -40,7 +77,7 @@ def _follow_board(law: Law, memory: Memory, sample: Sample) -> None:
         slot = k % len(memory.stamps)
         if k <= moment.source and memory.stamps[slot] == k:
             copy(memory.sent[slot], memory.in_force)
-        advance(law, memory, memory.xn, memory.in_force, k < law.delay)
+        advance_nominal(law, memory, k < law.delay)
     if moment.source != moment.tick - 1 and moment.tick > progress.first_stamp:
         progress.status |= NOT_APPLIED
         progress.astray = True

@@ -6,7 +6,8 @@ from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined, vectorised
 from l1rg_base.jit.tall_matrix import BLOCK, multiply
 from l1rg_base.jit.vectors import copy, fill
-from runtime.law.structures import Memory, Table
+from runtime.law.constants import Table
+from runtime.law.memory import Memory
 
 # Rounding may put a point this far past a row. The tube's margin for arithmetic covers it.
 TOLERANCE = 1e-9

@@ -3,29 +3,48 @@
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.vectors import combine, copy
-from runtime.law.structures import Law, Memory, Sample
+from runtime.law.constants import Law
+from runtime.law.memory import Memory, Sample
 
 
 @inlined
-def advance(law: Law, memory: Memory, xn: Array, v: Array, idle: bool) -> None:
+def _advance(law: Law, memory: Memory, xn: Array, v: Array, idle: bool) -> None:
     """One tick of the nominal system, which like the plant has no input at first."""
     combine(law.Ad if idle else law.Am, xn, law.Bv, v[:0] if idle else v, memory.spare_x)
     copy(memory.spare_x, xn)
 
 
 @inlined
+def start_nominal(law: Law, memory: Memory) -> None:
+    """From the estimate, and through the dead time under the inputs not yet felt."""
+    nominal, m = memory.nominal, len(memory.u)
+    copy(memory.xe, nominal[0])
+    for age in range(1, len(nominal)):
+        combine(law.Ad, nominal[age - 1], law.Bd, memory.inputs[age * m :][:m], nominal[age])
+
+
+@inlined
+def advance_nominal(law: Law, memory: Memory, idle: bool) -> None:
+    """One tick, under the v in force."""
+    nominal = memory.nominal
+    for age in range(1, len(nominal)):
+        copy(nominal[age], nominal[age - 1])
+    _advance(law, memory, nominal[-1], memory.in_force, idle)
+
+
+@inlined
 def look_ahead(law: Law, memory: Memory, sample: Sample) -> None:
-    """xn(k+d), if the commands on their way arrive."""
+    """xn when the plant feels the next command, if the commands on their way arrive."""
     now, end = sample.moment.tick, sample.moment.tick + law.delay
     answered = memory.progress.engaged and memory.stamps[(end - 1) % len(memory.stamps)] == end - 1
     if answered and sample.moment.source == now - 1 and not law.governs_measured:
         # All has gone as the last tick foresaw, so its look ahead needs only one more step.
-        advance(law, memory, memory.ahead, memory.v, False)
+        _advance(law, memory, memory.ahead, memory.v, False)
         return
-    copy(memory.xn, memory.ahead)
+    copy(memory.nominal[-1], memory.ahead)
     v = memory.in_force
     for k in range(now, end):
         slot = k % len(memory.stamps)
         if memory.stamps[slot] == k:
             v = memory.sent[slot]
-        advance(law, memory, memory.ahead, v, k < law.delay)
+        _advance(law, memory, memory.ahead, v, k < law.delay)

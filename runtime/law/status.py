@@ -7,12 +7,15 @@ class Status(IntFlag):
     """What happened in one tick."""
 
     ANSWERED = 1  # there is a command
-    BAD_SAMPLE = 2  # not finite, or absurd; the model stood in for it
+    BAD_SAMPLE = 2  # not finite, absurd or frozen; the model stood in for it
     BAD_REFERENCE = 4  # not finite, or absurd; the command was held
     NO_START = 8  # no admissible first command was found
     NOT_APPLIED = 16  # the last tick was flown without its command
     OUTSIDE_TUBE = 32  # the assumptions are false: a state has left its tube
     OUTSIDE_BOUND = 64  # the assumptions are false: an estimate is beyond the declared bounds
+    UNEXPLAINED = 128  # the assumptions are false: the sensors disagree in a way that no load can
+    SENSOR_LOST = 256  # with BAD_SAMPLE: it is the fault of one sensor
+    SENSOR_FROZEN = 512  # with SENSOR_LOST: that sensor repeats a value which cannot be true
 
 
 # Compiled code takes plain integers.
@@ -23,3 +26,7 @@ NO_START = Status.NO_START.value
 NOT_APPLIED = Status.NOT_APPLIED.value
 OUTSIDE_TUBE = Status.OUTSIDE_TUBE.value
 OUTSIDE_BOUND = Status.OUTSIDE_BOUND.value
+UNEXPLAINED = Status.UNEXPLAINED.value
+SENSOR_LOST = Status.SENSOR_LOST.value
+SENSOR_FROZEN = Status.SENSOR_FROZEN.value
+ALARMS = OUTSIDE_TUBE | OUTSIDE_BOUND | UNEXPLAINED

@@ -2,9 +2,10 @@
 
 from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.vectors import copy, dot, scale, within
+from runtime.law.constants import Law
 from runtime.law.governor import admissible_share, find_admissible
+from runtime.law.memory import Memory, Sample
 from runtime.law.status import NO_START
-from runtime.law.structures import Law, Memory, Sample
 
 # Ticks for which a plant in flight is left to come into the admissible set by itself.
 MAX_SEARCH = 100
@@ -12,12 +13,12 @@ MAX_SEARCH = 100
 
 @inlined
 def listen(law: Law, memory: Memory, sample: Sample) -> None:
-    """A board on its own flies u = Kx y + Kv v + ua: read its v from what it applied."""
+    """A board on its own flies u = about Kx x + Kv v + ua: read its v from what it applied."""
     progress = memory.progress
     follows = progress.predictable and sample.moment.tick == progress.tick + 1
     if follows and not sample.moment.starting and within(sample.applied, law.guards.applied):
         for j in range(len(memory.ua)):
-            memory.spare_u[j] = sample.applied[j] - dot(law.Kx, j, memory.y) - memory.ua[j]
+            memory.spare_u[j] = sample.applied[j] - dot(law.Kx, j, memory.xe) - memory.ua[j]
         for j in range(len(memory.v)):
             memory.in_force[j] = dot(law.Kv_inverse, j, memory.spare_u)
 
@@ -55,6 +56,8 @@ def _start_inside(law: Law, memory: Memory) -> None:
     """
     copy(memory.in_force, memory.v)
     share = admissible_share(law.table, memory)
-    for nominal in (memory.xn, memory.ahead, memory.in_force, memory.v):
+    for nominal in (memory.ahead, memory.in_force, memory.v):
         scale(nominal, share)
+    for age in range(len(memory.nominal)):
+        scale(memory.nominal[age], share)
     memory.progress.engaged = find_admissible(law.table, memory)

@@ -1,23 +1,24 @@
 """The tick. `Controller`, the simulator, the flight loop and replay all run this one.
 
-    predictor   xhat(k) = Ad y(k-1) + Bd u(k-1)
-    estimate    sigma(k) = -estimator (xhat(k) - y(k))
-    filter      ua(k) = a ua(k-1) - (1 - a) sigma(k)
-    governor    every Td: v += kappa (r - v), with (xn(k+d), v) admissible
-    command     u(k+d) = Kx xn(k+d) + Kv v + Kx (y(k) - xn(k)) + ua(k)
-
-The paper's predictor has two more terms, Phi [B Bperp] sigma(k-1) + exp(Ae T) xtilde(k-1).
-Its adaptive law chooses sigma so that they add up to zero, so they are left out.
+estimate   (xe, sigma) from the sample, and the inputs that were applied
+filter     g = a g + (1 - a) sigma
+predict    xp = xe, carried over delay and dead time by the inputs on their way and by g
+governor   every Td: v += kappa (r - v), admissible with xn at that time
+command    u = Kx xp + Kv v - M g
 """
 
+from l1rg_base.jit.by_address import address_of, call
 from l1rg_base.jit.compiled import compiled, inlined
-from l1rg_base.jit.vectors import combine, copy, dot, within
+from l1rg_base.jit.vectors import copy, dot, within
+from runtime.law.constants import Law
 from runtime.law.gaps import bridge_gap
 from runtime.law.governor import govern, retreat
-from runtime.law.guards import accept_sample, credible, monitor
-from runtime.law.nominal import look_ahead
-from runtime.law.status import ANSWERED, BAD_REFERENCE
-from runtime.law.structures import Law, Memory, Sample
+from runtime.law.guards import accept_sample, credible
+from runtime.law.memory import Memory, Sample, new_memory, new_sample
+from runtime.law.monitor import monitor
+from runtime.law.nominal import look_ahead, start_nominal
+from runtime.law.observer import compare, correct, predict
+from runtime.law.status import ANSWERED, BAD_REFERENCE, BAD_SAMPLE, SENSOR_LOST
 from runtime.law.takeover import engage, listen, may_engage
 
 
@@ -29,10 +30,12 @@ def tick(law: Law, memory: Memory, sample: Sample) -> int:
     bridge_gap(law, memory, sample)
     if not progress.engaged:
         listen(law, memory, sample)
-    _adapt(law, memory, sample)
+    if _estimate(law, memory, sample):
+        _filter(law, memory)
     if law.governs_measured or not progress.engaged:
-        copy(memory.y, memory.xn)
-    monitor(law, memory)
+        start_nominal(law, memory)
+    if not progress.status & SENSOR_LOST:
+        monitor(law, memory)
     if moment.newest and (progress.engaged or may_engage(law, memory, sample)):
         look_ahead(law, memory, sample)
         if progress.engaged or engage(law, memory, sample):
@@ -42,24 +45,52 @@ def tick(law: Law, memory: Memory, sample: Sample) -> int:
     return progress.status
 
 
+def tick_address(law: Law) -> int:
+    """For `run_tick`, so that every loop runs the very same machine code."""
+    return address_of(tick, law, new_memory(law), new_sample(law))
+
+
 @inlined
-def _adapt(law: Law, memory: Memory, sample: Sample) -> None:
-    """Predictor, estimate and filter. After a gap or a bad sample, ua rests for one tick."""
-    xtilde = memory.spare_x
-    combine(law.Ad, memory.y, law.Bd, sample.applied, memory.xhat)
-    for i in range(len(xtilde)):
-        xtilde[i] = memory.xhat[i] - sample.y[i]
-    if accept_sample(law, memory, sample, xtilde):
-        memory.progress.samples += 1
-        for j in range(len(memory.ua)):
-            memory.sigma[j] = -dot(law.estimator, j, xtilde)
-            sigma = credible(law, j, memory.sigma[j])
-            memory.ua[j] = law.pole[j] * memory.ua[j] - (1 - law.pole[j]) * sigma
+def run_tick(address: int, law: Law, memory: Memory, sample: Sample) -> int:
+    return int(call(address, (law, memory, sample)))
+
+
+@inlined
+def _estimate(law: Law, memory: Memory, sample: Sample) -> bool:
+    """False where the sample tells nothing of the loads that can be trusted."""
+    predict(law, memory)
+    compare(law, memory, sample.y)
+    if not accept_sample(law, memory, sample):
+        return False
+    correct(law, memory, sample.y)
+    memory.progress.samples += 1
+    return not memory.progress.suspicious
+
+
+@inlined
+def _filter(law: Law, memory: Memory) -> None:
+    for load in range(len(memory.g)):
+        sigma = credible(law, load, memory.sigma[load])
+        memory.g[load] = law.pole[load] * memory.g[load] + (1 - law.pole[load]) * sigma
+    for j in range(len(memory.ua)):
+        memory.ua[j] = -dot(law.cancel, j, memory.g)
+
+
+@inlined
+def _feedback(law: Law, memory: Memory, j: int) -> float:
+    """Row j of Kx xp. The paper's law predicts the nominal system, but not the error."""
+    if law.predicts:
+        by, m = law.predictor, len(memory.u)
+        on_their_way = dot(by.inputs, j, memory.inputs[m:-m])
+        return dot(by.state, j, memory.xe) + on_their_way + dot(by.load, j, memory.g)
+    for i in range(len(memory.xe)):
+        memory.spare_x[i] = memory.ahead[i] + (memory.xe[i] - memory.nominal[0, i])
+    return dot(law.Kx, j, memory.spare_x)
 
 
 @inlined
 def _steer(law: Law, memory: Memory, sample: Sample) -> None:
-    """Run the governor when it is due. A bad reference holds the command where it is."""
+    """Run the governor when it is due. A bad reference or a lost sensor holds v where it is."""
     progress, table = memory.progress, law.table
     if progress.astray:
         progress.astray = False
@@ -71,17 +102,17 @@ def _steer(law: Law, memory: Memory, sample: Sample) -> None:
         wish = sample.target if within(sample.target, law.guards.reference) else sample.r
         for j in range(len(wish)):
             memory.goal[j] = min(max(wish[j], table.v_low[j]), table.v_high[j])
-        govern(table, memory)
+        if not (progress.status & BAD_SAMPLE and law.handles_lost_sensors):
+            govern(table, memory)
 
 
 @inlined
 def _command(law: Law, memory: Memory, sample: Sample) -> None:
-    expected = memory.spare_x
-    for i in range(len(expected)):
-        expected[i] = memory.ahead[i] + (memory.y[i] - memory.xn[i])
     for j in range(len(memory.u)):
-        memory.feedforward[j] = dot(law.Kv, j, memory.v) + memory.ua[j]
-        memory.u[j] = dot(law.Kx, j, expected) + memory.feedforward[j]
+        feedforward = dot(law.Kv, j, memory.v) + memory.ua[j]
+        memory.u[j] = _feedback(law, memory, j) + feedforward
+        memory.feedforward[j] = memory.u[j] if law.board_holds else feedforward
+    copy(memory.u, memory.inputs[-len(memory.u) :])
     stamp = sample.moment.tick + law.delay
     memory.stamps[stamp % len(memory.stamps)] = stamp
     copy(memory.v, memory.sent[stamp % len(memory.stamps)])

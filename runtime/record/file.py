@@ -19,9 +19,10 @@ from l1rg_base.errors import InputError
 from runtime.design import container
 from runtime.design.load import design_from_bytes
 from runtime.design.values import Design
+from runtime.law.status import BAD_SAMPLE
 from runtime.record.ring import Rows, join_rows, new_rows
 
-FORMAT = 1
+FORMAT = 2
 MAX_CHUNK_ROWS = 4096
 _HEADER = re.compile(re.escape(RECORD_MAGIC) + rb"(\d{1,6}) (\d{1,12})\n")
 # Rows in this chunk, its packed size, and the rows dropped so far; then a CRC of it all.
@@ -61,16 +62,19 @@ def pack_rows(rows: Rows, dropped: int) -> bytes:
     return b"".join(chunks)
 
 
-def _read_design(file: BinaryIO, name: str) -> Design:
+def _read_header(file: BinaryIO, name: str) -> tuple[int, Design]:
     header = _HEADER.fullmatch(file.readline(64))
     if header is None or int(header[2]) > container.MAX_BYTES:
         raise InputError(f"{name} is not a flight record: its first line is wrong.")
-    if int(header[1]) != FORMAT:
+    if not 1 <= (version := int(header[1])) <= FORMAT:
         raise InputError(
-            f"{name} is a record of format {int(header[1])}; this l1rg reads format {FORMAT}. "
+            f"{name} is a record of format {version}; this l1rg reads formats 1 to {FORMAT}. "
             "Upgrade l1rg."
         )
-    return design_from_bytes(file.read(int(header[2])), f"the design in {name}")
+    design = design_from_bytes(file.read(int(header[2])), f"the design in {name}")
+    if version == 1 and (design.spec.dead_ticks or not design.spec.measures_states):
+        raise InputError(f"{name} is damaged: its design is of a later format than it is.")
+    return version, design
 
 
 def _chunks(file: BinaryIO, empty: Rows) -> Iterator[tuple[Rows, int]]:
@@ -95,15 +99,26 @@ def _chunks(file: BinaryIO, empty: Rows) -> Iterator[tuple[Rows, int]]:
         yield Rows(entries, values.T), dropped
 
 
+def _upgrade_format_1(rows: Rows, n: int) -> Rows:
+    """It has no xe, which was the sample where that was good; and `sensor` was padding."""
+    entries = rows.entries.copy()
+    entries["sensor"] = 0
+    xe = np.where((entries["status"] & BAD_SAMPLE != 0)[:, None], np.nan, rows.values[:, :n])
+    return Rows(entries, np.hstack([rows.values, xe]))
+
+
 def load_record(path: str | os.PathLike[str]) -> Record:
     try:
         with Path(path).open("rb") as file:
-            design = _read_design(file, os.fspath(path))
+            version, design = _read_header(file, os.fspath(path))
+            empty, n = new_rows(design, 0), len(design.spec.states)
+            if version == 1:
+                empty = Rows(empty.entries, empty.values[:, :-n])
             parts, dropped, end = [], 0, file.tell()
-            for rows, dropped_so_far in _chunks(file, new_rows(design.spec, 0)):
-                parts.append(rows)
+            for rows, dropped_so_far in _chunks(file, empty):
+                parts.append(_upgrade_format_1(rows, n) if version == 1 else rows)
                 dropped, end = dropped_so_far, file.tell()
             unread = file.seek(0, os.SEEK_END) - end
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: {error.strerror}.") from error
-    return Record(design, join_rows(design.spec, parts), dropped, unread)
+    return Record(design, join_rows(design, parts), dropped, unread)

@@ -21,7 +21,7 @@ class Recorder:
 
     def __init__(self, path: Path, design: Design) -> None:
         """Creates the file, and refuses one that exists."""
-        self.path, self._spec = path, design.spec
+        self.path, self._design = path, design
         self.problem: str | None = None
         self.written = 0
         self._unqueued = self._unwritten = self._by_the_ring = 0
@@ -73,7 +73,7 @@ class Recorder:
         while not closing:
             closing = self._closing.wait(_FLUSH)
             batches = [self._waiting.get() for _ in range(self._waiting.qsize())]
-            rows = join_rows(self._spec, batches)
+            rows = join_rows(self._design, batches)
             if len(rows.entries):
                 rows.entries["after_drop"][0] |= failed
                 failed = not self._append(pack_rows(rows, self.dropped))

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import compiled
 from l1rg_base.jit.vectors import copy
+from runtime.law.constants import Law, law_of
+from runtime.law.memory import Memory, Sample, new_memory, new_sample
 from runtime.law.status import ANSWERED
-from runtime.law.structures import Law, Memory, Sample, law_of, new_memory, new_sample
-from runtime.law.tick import tick
+from runtime.law.tick import run_tick, tick_address
 from runtime.record.file import Record
 from runtime.record.ring import Log, begin_row, new_log, publish_row, take_rows
 
@@ -33,7 +34,13 @@ class Replay(NamedTuple):
 
 @compiled
 def _tick_rows(
-    law: Law, memory: Memory, sample: Sample, log: Log, entries: NDArray[Any], inputs: Array
+    tick: int,
+    law: Law,
+    memory: Memory,
+    sample: Sample,
+    log: Log,
+    entries: NDArray[Any],
+    inputs: Array,
 ) -> None:
     """`inputs` holds y, applied, r and target side by side."""
     n, m, p, moment = len(sample.y), len(sample.applied), len(sample.r), sample.moment
@@ -47,7 +54,7 @@ def _tick_rows(
         copy(row[n : n + m], sample.applied)
         copy(row[n + m : n + m + p], sample.r)
         copy(row[n + m + p :], sample.target)
-        tick(law, memory, sample)
+        run_tick(tick, law, memory, sample)
         begin_row(log, memory, sample)
         publish_row(log)
 
@@ -63,16 +70,16 @@ def _known(entries: NDArray[Any]) -> NDArray[np.intp]:
 def replay(record: Record) -> Replay:
     """Commands, feedforwards and statuses are compared bit for bit."""
     spec, law = record.design.spec, law_of(record.design)
-    memory, sample, log = new_memory(law), new_sample(law), new_log(spec, _BATCH)
+    memory, sample, log = new_memory(law), new_sample(law), new_log(record.design, _BATCH)
     names = ["status", *spec.inputs, *(f"the feedforward of {name}" for name in spec.inputs)]
     known, commands = _known(record.rows.entries), 0
     skipped = len(record.rows.entries) - len(known)
     for start in range(0, len(known), _BATCH):
         rows = known[start : start + _BATCH]
-        then = record.rows.select(rows).trace(spec)
+        then = record.rows.select(rows).trace(record.design)
         inputs = np.ascontiguousarray(np.hstack([then.y, then.applied, then.r, then.target]))
-        _tick_rows(law, memory, sample, log, then.entries, inputs)
-        now = take_rows(log).trace(spec)
+        _tick_rows(tick_address(law), law, memory, sample, log, then.entries, inputs)
+        now = take_rows(log).trace(record.design)
 
         recorded, recomputed = (
             np.column_stack([each.entries["status"], each.u, each.feedforward])

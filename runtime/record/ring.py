@@ -10,8 +10,8 @@ from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import Struct, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.libc import fence
-from runtime.design.spec import Spec
-from runtime.law.structures import Memory, Sample
+from runtime.design.values import Design
+from runtime.law.memory import Memory, Sample
 
 
 class Entry(Struct):
@@ -31,6 +31,7 @@ class Entry(Struct):
     newest: np.bool_
     fresh: np.bool_  # the first row since arming
     after_drop: np.bool_  # rows before this one were dropped
+    sensor: np.uint8  # the one that is lost, where the status says that one is
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +50,14 @@ class Trace:
     xn: Array
     ua: Array
     sigma: Array
+    xe: Array
+    felt: Array  # by the plant during the tick before; no columns without dead time
 
 
-def _widths(spec: Spec) -> list[int]:
-    n, m, p = len(spec.states), len(spec.inputs), len(spec.outputs)
-    return [n, m, p, p, m, m, p, p, n, m, m]
+def _widths(design: Design) -> list[int]:
+    (s, n), (m, p) = design.spec.Cm.shape, design.spec.Kv.shape
+    felt = m if design.spec.dead_ticks else 0
+    return [s, m, p, p, m, m, p, p, n, m, len(design.tables.gains.loads), n, felt]
 
 
 class Rows(NamedTuple):
@@ -63,16 +67,16 @@ class Rows(NamedTuple):
     def select(self, which: NDArray[np.intp]) -> "Rows":
         return Rows(self.entries[which], self.values[which])
 
-    def trace(self, spec: Spec) -> Trace:
-        return Trace(self.entries, *np.split(self.values, np.cumsum(_widths(spec))[:-1], axis=1))
+    def trace(self, design: Design) -> Trace:
+        return Trace(self.entries, *np.split(self.values, np.cumsum(_widths(design))[:-1], axis=1))
 
 
-def new_rows(spec: Spec, count: int) -> Rows:
-    return Rows(Entry.array(count), np.zeros((count, sum(_widths(spec)))))
+def new_rows(design: Design, count: int) -> Rows:
+    return Rows(Entry.array(count), np.zeros((count, sum(_widths(design)))))
 
 
-def join_rows(spec: Spec, parts: list[Rows]) -> Rows:
-    entries, values = zip(new_rows(spec, 0), *parts, strict=True)
+def join_rows(design: Design, parts: list[Rows]) -> Rows:
+    entries, values = zip(new_rows(design, 0), *parts, strict=True)
     return Rows(np.concatenate(entries, dtype=entries[0].dtype), np.concatenate(values))
 
 
@@ -88,8 +92,8 @@ class Log(Group):
     rows: Rows
 
 
-def new_log(spec: Spec, capacity: int) -> Log:
-    return Log(Cursor.new(), new_rows(spec, capacity))
+def new_log(design: Design, capacity: int) -> Log:
+    return Log(Cursor.new(), new_rows(design, capacity))
 
 
 @inlined
@@ -112,12 +116,15 @@ def begin_row(log: Log, memory: Memory, sample: Sample) -> int:
     entry.tick, entry.source = moment.tick, moment.source
     entry.starting, entry.newest = moment.starting, moment.newest
     entry.status, entry.alarm = memory.progress.status, memory.progress.alarm
+    entry.sensor = memory.progress.sensor
     entry.after_drop, cursor.dropping = cursor.dropping, False
     at = _put(row, _put(row, 0, sample.y), sample.applied)
     at = _put(row, _put(row, at, sample.r), sample.target)
     at = _put(row, _put(row, at, memory.u), memory.feedforward)
     at = _put(row, _put(row, at, memory.v), memory.in_force)
-    _put(row, _put(row, _put(row, at, memory.xn), memory.ua), memory.sigma)
+    at = _put(row, _put(row, at, memory.nominal[0]), memory.ua)
+    at = _put(row, _put(row, at, memory.sigma), memory.xe)
+    _put(row, at, memory.inputs[: len(row) - at])
     return slot
 
 

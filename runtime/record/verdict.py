@@ -3,12 +3,24 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from l1rg_base.arrays import Array
 from runtime.design.spec import Spec
 from runtime.design.values import Design
-from runtime.law.status import BAD_SAMPLE, OUTSIDE_BOUND, OUTSIDE_TUBE
+from runtime.law.status import ALARMS, BAD_SAMPLE, SENSOR_FROZEN, SENSOR_LOST
 from runtime.record.ring import Trace
+from runtime.record.seen import felt_inputs, is_estimated, seen_states
+
+_ALARMS = {
+    "tube": "{} left its tube",
+    "estimate": "the estimate for {} went beyond what the declared bounds allow",
+    "unexplained": "the sensor {} disagreed with the model in a way that no load explains",
+    "lost": "the sensor {} was lost",
+    "frozen": "the sensor {} froze",
+}
+ODD_START = "the start was outside the spec's `start`"
+_SENSOR_FAULTS = ("lost", "frozen")
 
 
 @dataclass(frozen=True)
@@ -18,6 +30,7 @@ class LimitResult:
     high: float
     lowest: float
     highest: float
+    estimated: bool = False  # no sensor told it, for some of the run or all
 
     @property
     def margin(self) -> float:
@@ -31,11 +44,15 @@ class LimitResult:
 
 @dataclass(frozen=True)
 class Alarm:
-    """The first time that the monitor found the assumptions false in one way."""
+    """When the monitor first found the assumptions false in one way, or a sensor first failed."""
 
     time: float
     quantity: str
-    kind: str  # "tube" or "estimate"
+    kind: str  # a key of `_ALARMS`
+
+    @property
+    def text(self) -> str:
+        return _ALARMS[self.kind].format(self.quantity)
 
 
 @dataclass(frozen=True)
@@ -67,20 +84,25 @@ class Tally:
         self.lowest = np.full(len(self._weights), np.inf)
         self.highest = -self.lowest
         self.ticks = self.missed = 0
-        self.clipped = self.f_too_large = self.link_lost = False
+        self.clipped = self.link_lost = False
+        self.true_values = False  # the extremes are the plant's own, not samples
+        self.known_faults: list[str] = []  # what a bench knows to be outside the proof
         self.counts = {"bad samples": 0, "ticks whose sample was not seen": 0}
-        self._alarms: dict[str, Alarm] = {}
+        self._alarms: dict[str | tuple[str, int], Alarm] = {}
         self._odd_start: bool | None = None
         self._last = (-1, 0, np.full(len(design.spec.states), np.nan))
 
-    def add(self, trace: Trace) -> None:
-        """Count ticks and misses, and take the extremes from the samples."""
+    def add(self, trace: Trace, clock: NDArray[np.int64] | None = None) -> None:
+        """Count ticks and misses, and take the extremes from the samples.
+
+        Alarms are timed by `clock`, which has a tick for each row, or else by the board's ticks.
+        """
         entries = trace.entries
         if len(entries) == 0:
             return
-        self.add_flags(trace)
+        self.add_flags(trace, clock)
         tick, missed, y = self._last
-        ys = np.where((entries["status"] & BAD_SAMPLE != 0)[:, None], np.nan, trace.y)
+        ys = seen_states(self.design, trace)
         steps = np.diff(entries["tick"], prepend=tick)
         first = np.arange(len(entries)) + self.ticks == 0
         steps[entries["fresh"] & (first | entries["starting"]) | (steps < 1)] = 1
@@ -97,23 +119,40 @@ class Tally:
         # An input is held from one sample to the next, so it is paired with both.
         before = np.where((steps == 1)[:, None], np.vstack([y, ys[:-1]]), np.nan)
         for states in (ys, before):
-            self._widen(np.hstack([states, trace.applied]))
+            self._widen(np.hstack([states, felt_inputs(self.design, trace)]))
 
-    def add_flags(self, trace: Trace) -> None:
+    def add_flags(self, trace: Trace, clock: NDArray[np.int64] | None = None) -> None:
         """The part of `add` that a bench cannot read off its plant."""
         spec, entries = self.design.spec, trace.entries
         if self._odd_start is None and len(entries):
-            y, slack = trace.y[0], spec.uncertainty.noise + 1e-6 * spec.start.reach
-            inside = (y >= spec.start.low - slack) & (y <= spec.start.high + slack)
-            self._odd_start = not (inside.all() and entries["starting"][0])
-        flagged = entries[entries["status"] & (BAD_SAMPLE | OUTSIDE_TUBE | OUTSIDE_BOUND) != 0]
-        self.counts["bad samples"] += int(np.count_nonzero(flagged["status"] & BAD_SAMPLE))
-        alarmed = flagged[flagged["status"] & (OUTSIDE_TUBE | OUTSIDE_BOUND) != 0]
-        is_state = alarmed["alarm"] < len(spec.states)
-        for kind, raised in (("tube", alarmed[is_state]), ("estimate", alarmed[~is_state])):
-            if len(raised):
-                name = (spec.states + spec.inputs)[raised["alarm"][0]]
-                self._alarms.setdefault(kind, Alarm(float(raised["tick"][0] * spec.T), name, kind))
+            reach = np.abs(spec.Cm) @ (spec.start.radius + 1e-6 * spec.start.reach)
+            off = np.abs(trace.y[0] - spec.Cm @ spec.start.centre)
+            self._odd_start = not (
+                all(off <= reach + spec.uncertainty.noise) and entries["starting"][0]
+            )
+        (rows,) = np.nonzero(entries["status"] & (BAD_SAMPLE | ALARMS))
+        flagged, times = entries[rows], (entries["tick"] if clock is None else clock)[rows] * spec.T
+        status = flagged["status"]
+        self.counts["bad samples"] += int(np.count_nonzero(status & BAD_SAMPLE))
+        index = flagged["alarm"].astype(int)
+        groups = spec.states, self.design.tables.gains.loads, spec.sensors
+        for kind, names in zip(_ALARMS, groups, strict=False):
+            for row in np.flatnonzero((status & ALARMS != 0) & (index >= 0) & (index < len(names)))[
+                :1
+            ]:
+                self._alarms.setdefault(kind, Alarm(float(times[row]), names[index[row]], kind))
+            index -= len(names)
+        for kind, bits in zip(
+            _SENSOR_FAULTS, (SENSOR_LOST, SENSOR_LOST | SENSOR_FROZEN), strict=True
+        ):
+            (failed,) = np.nonzero(status & (SENSOR_LOST | SENSOR_FROZEN) == bits)
+            for i, first in zip(
+                *np.unique(flagged["sensor"][failed], return_index=True), strict=True
+            ):
+                for name in spec.sensors[i : int(i) + 1]:
+                    self._alarms.setdefault(
+                        (kind, i), Alarm(float(times[failed[first]]), name, kind)
+                    )
 
     def _widen(self, signals: Array) -> None:
         unknown = ~np.isfinite(signals)
@@ -128,27 +167,32 @@ class Tally:
         seen = ~(self.lowest > self.highest)
         lowest, highest = np.where(seen, self.lowest, 0), np.where(seen, self.highest, 0)
         first = len(names) - len(spec.limits)
+        alarms = sorted(self._alarms.values(), key=lambda alarm: alarm.time)
+        failures = [alarm for alarm in alarms if alarm.kind in _SENSOR_FAULTS]
+        lost = [alarm.quantity for alarm in failures]
+        estimated = is_estimated(self.design, self._weights[first:], lost) & (not self.true_values)
         reasons = {
             "the design is not certified": not self.design.certificate.certified,
             f"{self.missed} ticks were flown on the board's fallback": self.missed,
-            "the start was outside the spec's `start`": self._odd_start,
+            ODD_START: self._odd_start,
             "the board was lost, or had to be armed again": self.link_lost,
-            "the true f passed its declared bound": self.f_too_large,
-            "the monitor found the assumptions false": self._alarms,
-            "some samples were NaN or absurd": self.counts["bad samples"],
+            **dict.fromkeys(self.known_faults, True),
+            "the monitor found the assumptions false": len(alarms) > len(failures),
+            **{alarm.text: True for alarm in failures},
+            "some samples were NaN or absurd": self.counts["bad samples"] and not failures,
         }
         return Verdict(
             limits=tuple(
-                LimitResult(limit.name, limit.low, limit.high, float(low), float(high))
-                for limit, low, high in zip(
-                    spec.limits, lowest[first:], highest[first:], strict=True
+                LimitResult(limit.name, limit.low, limit.high, float(low), float(high), bool(guess))
+                for limit, low, high, guess in zip(
+                    spec.limits, lowest[first:], highest[first:], estimated, strict=True
                 )
             ),
             peak=dict(zip(names, map(float, np.maximum(-lowest, highest) + 0.0), strict=True)),
             ticks=self.ticks,
             missed=self.missed,
             clipped=self.clipped,
-            alarms=tuple(sorted(self._alarms.values(), key=lambda alarm: alarm.time)),
+            alarms=tuple(alarms),
             uncovered=tuple(reason for reason, holds in reasons.items() if holds),
             counts={name: count for name, count in self.counts.items() if count},
         )

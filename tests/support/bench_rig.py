@@ -34,15 +34,17 @@ def flying(flight, device, **options):
     ):
         try:
             yield pool.submit(
-                lambda: join_rows(flight.design.spec, list(flight.rows(device, **options)))
+                lambda: join_rows(flight.design, list(flight.rows(device, **options)))
             )
         finally:
             flight.stop()
 
 
-def bench_rows(design, seed=0, **faults):
+def bench_rows(design, seed=0, failures=(), **faults):
     """The run and the controller's rows, in lockstep."""
-    emulator = Emulator(design.spec, design.baud, Setup(True, Faults(**faults), seed))
+    emulator = Emulator(
+        design.spec, design.baud, Setup(True, Faults(**faults), seed, failures=failures)
+    )
     flight = Flight(design, design.spec.scenario.reference)
     with open_pty() as (fd, device), flying(flight, device) as rows:
         rows.add_done_callback(lambda _: emulator.stop())
@@ -50,7 +52,7 @@ def bench_rows(design, seed=0, **faults):
         rows = rows.result(60)
     assert flight.failure is None
     tally_outcome(flight.tally, outcome)
-    return run_of(flight.tally, outcome.truth, rows.trace(design.spec), flight.references), rows
+    return run_of(flight.tally, outcome.truth, rows.trace(design), flight.references), rows
 
 
 def fly_in_process(design, seed=0, **faults):

@@ -13,11 +13,15 @@ def hold(spec, seconds):
 
 
 def fly(design, step, ticks, f=lambda k, x: 0.0, r=lambda k: 0.0, x0=None):
-    """States and applied inputs, with f constant over each tick. `step(k, x, r)` is the law."""
+    """States and felt inputs, with f constant over each tick. `step(k, x, r)` is the law."""
     spec = design.spec
     Ad, Bd = hold(spec, spec.T)
     x = np.zeros(len(Ad)) if x0 is None else np.array(x0, float)
-    line, xs, us = deque(np.zeros((spec.delay, Bd.shape[1]))), [], []
+    line, xs, us = (
+        deque(np.zeros((spec.delay + round(spec.dead_time / spec.T), Bd.shape[1]))),
+        [],
+        [],
+    )
     for k in range(ticks):
         line.append(step(k, x, r(k) + np.zeros(len(spec.C))))
         xs.append(x)
@@ -27,7 +31,7 @@ def fly(design, step, ticks, f=lambda k, x: 0.0, r=lambda k: 0.0, x0=None):
 
 
 class PlainLaw:
-    """The five lines as the paper has them, with every term of the predictor."""
+    """The law for a sensor on every state, with every term of the paper's predictor."""
 
     def __init__(self, design):
         self.spec = spec = design.spec
@@ -37,6 +41,8 @@ class PlainLaw:
         self.Phi = np.linalg.solve(spec.Ae, self.decay - np.eye(n))
         self.basis = np.hstack([spec.B, null_space(spec.B.T)])
         self.gain = -np.linalg.inv(self.basis) @ np.linalg.inv(self.Phi) @ self.decay
+        # A steady f moves x by Bd f in a tick, and this is the f behind each unit of estimate.
+        self.meaning = np.linalg.inv(-self.gain[:m] @ self.Bd)
         self.a = np.exp(-design.bandwidth * spec.T)
         table = design.tables.admissible
         self.Gx, self.Gv, self.low, self.high = (
@@ -51,14 +57,17 @@ class PlainLaw:
 
     def step(self, y, r):
         """For a start at rest."""
-        spec, xn, ahead = self.spec, self.nominal[0], self.nominal[-1]
+        spec, ahead = self.spec, self.nominal[-1]
         xtilde = self.xhat - y
         sigma = self.gain @ xtilde
         self.ua = self.a * self.ua - (1 - self.a) * sigma[: len(self.ua)]
         if self.k % spec.governor_ticks == 0:
             self.v = self.v + self.kappa(ahead, r - self.v) * (r - self.v)
         un = spec.Kx @ ahead + spec.Kv @ self.v
-        u = un + spec.Kx @ (y - xn) + self.ua
+        f, x = -self.meaning @ self.ua, y
+        for on_its_way in self.inputs:
+            x = self.Ad @ x + self.Bd @ (on_its_way + f)
+        u = spec.Kx @ x + spec.Kv @ self.v - f
         self.inputs.append(u)
         self.nominal.append(self.Ad @ ahead + self.Bd @ un)
         self.nominal.popleft()

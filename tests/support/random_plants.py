@@ -92,5 +92,25 @@ def random_tables(seed):
     }
 
 
+def real_tables(seed):
+    """The same plants as they come: few sensors, loads that no input matches, and dead time."""
+    tables, rng = random_tables(seed), np.random.default_rng([seed, 1])
+    plant, doubt = tables["plant"], tables["uncertainty"]
+    # The weights are about one over each state's unit squared.
+    units = dict(zip(plant["states"], tables["baseline"]["Q"] ** -0.5, strict=True))
+    doubt["unmatched"] = _some(
+        rng, units, [unit * 10 ** rng.uniform(-3, -1) for unit in units.values()], 0.5
+    )
+    plant["dead_time"] = T * int(rng.choice([0, 0, 1, 4, 12]))
+    sensors = _some(rng, units, units.values(), 0.6)
+    sensors |= _some(rng, plant["outputs"], np.ones(len(plant["outputs"])), 0.4)
+    if not sensors or rng.random() < 0.3:
+        sensors[" + ".join(f"{rng.normal() / unit:.4g}*{name}" for name, unit in units.items())] = 1
+    plant["measured"] = list(sensors)
+    noise = [unit * 10 ** rng.uniform(-5, -2.5) for unit in sensors.values()]
+    doubt["noise"] = _some(rng, sensors, noise, 0.8)
+    return tables
+
+
 def random_spec(seed):
     return make_spec(**random_tables(seed))

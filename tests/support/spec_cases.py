@@ -18,7 +18,7 @@ PLANTS = {
 
 
 def tables(name):
-    return tomllib.loads(PLANTS[name].read_text())
+    return tomllib.loads(PLANTS.get(name, TESTS / "plants" / f"{name}.toml").read_text())
 
 
 def cart():

@@ -46,7 +46,7 @@ class BenchKind(IntEnum):
 
 
 def board_sizes(spec: Spec, baud: int) -> BoardSizes:
-    return BoardSizes(len(spec.states), len(spec.inputs), spec.period_ns, spec.delay, baud)
+    return BoardSizes(len(spec.sensors), len(spec.inputs), spec.period_ns, spec.delay, baud)
 
 
 class Port:

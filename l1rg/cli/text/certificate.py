@@ -15,6 +15,8 @@ def certificate_json(design: Design) -> dict[str, Any]:
         "certified": proof.certified,
         "T": spec.T,
         "delay": spec.delay,
+        "dead_time": spec.dead_time,
+        "sensors": spec.sensors,
         "baud": design.baud,
         "bandwidth": design.bandwidth,
         "rows": len(table.G),
@@ -77,6 +79,8 @@ def print_certificate(design: Design) -> None:
     tuned = " (tuned)" if spec.bandwidth is None else ""
     facts = {
         "other tubes": _listed(others),
+        "sensors": "" if spec.measures_states else ", ".join(spec.sensors),
+        "dead time": f"{spec.dead_time:g} s, on top of the delay" if spec.dead_time else "",
         "constants": _listed(proof.figures.items()),
         "bandwidth": f"{_listed(zip(spec.inputs, design.bandwidth, strict=True))} rad/s{tuned}",
         "admissible set": f"{len(table.G)} rows, up to {table.horizon} governor steps ahead",

@@ -6,17 +6,13 @@ from typing import Any
 from l1rg.cli.text.terminal import complain, out, print_json, print_table
 from runtime.record.verdict import Verdict
 
-_ALARMS = {
-    "tube": "{} left its tube",
-    "estimate": "the estimate for {} went beyond what the declared bounds allow",
-}
-
 
 def verdict_json(verdict: Verdict) -> dict[str, Any]:
     return {
         "limits_held": verdict.limits_held if verdict.ticks else None,
         "peak": verdict.peak,
         "margin": {limit.name: limit.margin for limit in verdict.limits},
+        "estimated": [limit.name for limit in verdict.limits if limit.estimated],
         "ticks": verdict.ticks,
         "missed": verdict.missed,
         "clipped": verdict.clipped,
@@ -35,12 +31,14 @@ def print_verdict(verdict: Verdict) -> None:
             f"[{limit.low:.4g}, {limit.high:.4g}]",
             verdict.peak[limit.name],
             limit.margin,
-            "held" if limit.held else "BROKEN",
+            ("held" if limit.held else "BROKEN") + " (estimated)" * limit.estimated,
         ]
         for limit in verdict.limits
     ]
     print_table(["limit", "range", "peak", "margin", ""], rows)
     headline = "All limits held" if verdict.limits_held else "A LIMIT BROKE"
+    if any(limit.estimated for limit in verdict.limits):
+        headline += " (some are estimated, not measured)"
     out.print(
         f"{headline}: {verdict.ticks} ticks, {verdict.missed} missed.",
         style="bold green" if verdict.limits_held else "bold red",
@@ -48,8 +46,7 @@ def print_verdict(verdict: Verdict) -> None:
     if verdict.clipped:
         out.print("The board clipped an input, which counts as a broken limit.")
     for alarm in verdict.alarms:
-        what = _ALARMS[alarm.kind].format(alarm.quantity)
-        out.print(f"Monitor: at {alarm.time:.6g} s {what}.", style="yellow")
+        out.print(f"Monitor: at {alarm.time:.6g} s {alarm.text}.", style="yellow")
     if verdict.uncovered:
         out.print(f"Outside the proof: {'; '.join(verdict.uncovered)}.")
     if verdict.counts:

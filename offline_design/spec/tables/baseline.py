@@ -4,18 +4,23 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_continuous_are
 
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import InputError
-from offline_design.spec.tables.balancing import dependent_rows, natural_units, solve_without_dust
+from offline_design.linear.balancing import dependent_rows, natural_units, solve_without_dust
+from offline_design.linear.lqr import continuous_gain, sampled_gain
+from offline_design.linear.modes import (
+    REPEATED_POLE,
+    ROUNDING,
+    is_hurwitz,
+    pole_text,
+    unreached_mode,
+)
 from offline_design.spec.tables.discrete import looks_discrete
 from offline_design.spec.tables.entry import Entry
 from offline_design.spec.tables.matrices import read_matrix, read_square, shaped
 from offline_design.spec.tables.plant import Plant
 
-_ROUNDING = 1e-12  # relative to the largest number of its kind
-_REPEATED_POLE = 1e-7  # a double eigenvalue is known only to the square root of rounding
 _DISCRETE = (
     "plant.A: the matrices look discrete-time. Give their sample time as plant.dt, "
     "or dt = 0 if they really are continuous-time."
@@ -29,20 +34,25 @@ class Baseline:
     steady: Array  # (n + m, p): the (x, u) at which each unit command settles
 
 
-def read_baseline(table: Entry, plant: Plant, input_room: Array) -> Baseline:
-    """`input_room` is each input's distance to its nearest limit, and may be infinite."""
-    n, m = plant.B.shape
+def read_baseline(table: Entry, plant: Plant, input_room: Array, T: float) -> list[Baseline]:
+    """The law for the sampled loop; and for LQR weights, the one for the continuous loop too.
+
+    `input_room` is each input's distance to its nearest limit, and may be infinite.
+    """
     chosen = [key for key in ("Kx", "K", "Q", "R") if table[key].given]
     if chosen not in (["Kx"], ["K"], ["Q", "R"]):
         raise table.error(
             f"found {' and '.join(chosen) or 'no gain'}. Give one of: Kx (u = +Kx x), "
             "K (u = -K x), or both LQR weights Q and R."
         )
-    Kx = _lqr(table, plant) if "Q" in chosen else _given_gain(table[chosen[0]], plant)
-
-    p = len(plant.outputs)
-    if p <= m or not table["Kv"].given:
+    gains = _lqr(table, plant, T) if "Q" in chosen else [_given_gain(table[chosen[0]], plant)]
+    if len(plant.outputs) <= len(plant.inputs) or not table["Kv"].given:
         _check_trackable(plant)
+    return [_tracking(table, plant, input_room, Kx) for Kx in gains]
+
+
+def _tracking(table: Entry, plant: Plant, input_room: Array, Kx: Array) -> Baseline:
+    (n, m), p = plant.B.shape, len(plant.outputs)
     if table["Kv"].given:
         Kv = shaped(table["Kv"], read_matrix(table["Kv"]), m, p, "inputs by outputs")
         steady = _at_rest(plant, np.hstack([-Kx, np.eye(m)]), Kv)
@@ -64,11 +74,6 @@ def _at_rest(plant: Plant, rows: Array, values: Array) -> Array:
     return solve_without_dust(matrix, np.pad(values, ((len(plant.A), 0), (0, 0))))
 
 
-def is_hurwitz(matrix: Array) -> bool:
-    poles = np.linalg.eigvals(matrix)
-    return bool(poles.real.max() < -_ROUNDING * np.abs(poles).max())
-
-
 def _given_gain(entry: Entry, plant: Plant) -> Array:
     n, m = plant.B.shape
     gain = shaped(entry, read_matrix(entry), m, n, "inputs by states")
@@ -82,7 +87,7 @@ def _given_gain(entry: Entry, plant: Plant) -> Array:
             f"u = +Kx x, and K for u = -K x, as lqr gives it: call it {'K' if positive else 'Kx'}."
         )
     poles = np.linalg.eigvals(plant.A + plant.B @ Kx)
-    stable_if_discrete = np.abs(poles).max() < 1 and poles.real.max() > _REPEATED_POLE
+    stable_if_discrete = np.abs(poles).max() < 1 and poles.real.max() > REPEATED_POLE
     if not plant.timebase_stated and (stable_if_discrete or looks_discrete(plant.A)):
         raise InputError(_DISCRETE)
     _check_stabilisable(plant)
@@ -92,13 +97,13 @@ def _given_gain(entry: Entry, plant: Plant) -> Array:
             "since nothing depends on it, leave it out of the model."
         )
     raise entry.error(
-        f"this gain leaves the loop unstable, with a pole at {_pole(poles[poles.real.argmax()])}. "
+        f"this gain leaves the loop unstable, with a pole at "
+        f"{pole_text(poles[poles.real.argmax()])}. "
         "Check the order of its rows and columns, or give LQR weights Q and R in its place."
     )
 
 
-def _lqr(table: Entry, plant: Plant) -> Array:
-    """Kx = -R^-1 B' P, where A' P + P A - P B R^-1 B' P + Q = 0."""
+def _lqr(table: Entry, plant: Plant, T: float) -> list[Array]:
     Q = _weight(table["Q"], plant.states, "state", definite=False)
     R = _weight(table["R"], plant.inputs, "input", definite=True)
     if not plant.timebase_stated and looks_discrete(plant.A):
@@ -107,9 +112,9 @@ def _lqr(table: Entry, plant: Plant) -> Array:
     A, B, Q, R = plant.A * x.T / x, plant.B * u.T / x, Q * x * x.T, R * u * u.T
     try:
         with warnings.catch_warnings(action="ignore"):  # the poles below are the judge
-            gain = -np.linalg.solve(R, B.T @ solve_continuous_are(A, B, Q, R))
-        if is_hurwitz(A + B @ gain):
-            return np.asarray(gain * u / x.T)
+            gain = continuous_gain(A, B, Q, R)
+            if is_hurwitz(A + B @ gain):
+                return [each * u / x.T for each in (sampled_gain(A, B, Q, R, T, gain), gain)]
     except ValueError:
         pass
     _check_stabilisable(plant)
@@ -126,7 +131,7 @@ def _weight(entry: Entry, names: tuple[str, ...], what: str, *, definite: bool) 
     scaled = weight / np.outer(sizes, sizes)
     if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-6):
         raise entry.error("the weight is not symmetric. Give a symmetric matrix, or its diagonal.")
-    if np.linalg.eigvalsh(scaled).min() < (_ROUNDING if definite else -1e-9):
+    if np.linalg.eigvalsh(scaled).min() < (ROUNDING if definite else -1e-9):
         wanted = "definite" if definite else "semidefinite"
         advice = f"Give each {what} a weight {'above zero' if definite else 'of zero or more'}."
         raise entry.error(f"the weight is not positive {wanted}. {advice}")
@@ -134,20 +139,11 @@ def _weight(entry: Entry, names: tuple[str, ...], what: str, *, definite: bool) 
 
 
 def _check_stabilisable(plant: Plant) -> None:
-    """The Hautus test: [A - s I, B] has full row rank at each pole s that is not stable."""
-    poles = np.linalg.eigvals(plant.A)
-    radius = np.abs(poles).max()
-    for pole in poles[poles.real >= -_ROUNDING * radius]:
-        pole = pole if abs(pole) > _ROUNDING * radius else 0 * pole
-        shifted = plant.A - pole * np.eye(len(poles))
-        shifted[np.diag(np.abs(np.diag(shifted)) <= _REPEATED_POLE * abs(pole))] = 0
-        stuck = dependent_rows(np.hstack([shifted, plant.B]), _REPEATED_POLE)
-        if stuck.any():
-            raise InputError(
-                f"plant.B: the plant cannot be stabilised: no input reaches its mode at "
-                f"{_pole(pole)}, in {', '.join(np.array(plant.states)[stuck])}. "
-                "Check A and B, or leave that state out of the model."
-            )
+    if mode := unreached_mode(plant.A, plant.B, plant.states):
+        raise InputError(
+            f"plant.B: the plant cannot be stabilised: no input reaches its {mode}. "
+            "Check A and B, or leave that state out of the model."
+        )
 
 
 def _check_trackable(plant: Plant) -> None:
@@ -181,7 +177,3 @@ def _smallest_inverse(gain: Array, input_units: Array) -> Array:
     norms = np.linalg.norm(scaled, axis=1)
     inverse = np.linalg.pinv(scaled / norms[:, None], rcond=0)
     return np.asarray(input_units[:, None] * inverse / norms)
-
-
-def _pole(pole: complex) -> str:
-    return f"{pole.real + 0:.4g}" + (f" +/- {abs(pole.imag):.4g}j" if pole.imag else "")

@@ -7,7 +7,7 @@ from scipy.linalg import expm, logm, matrix_balance, schur, solve_sylvester
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
-from offline_design.spec.tables.balancing import natural_units
+from offline_design.linear.balancing import natural_units
 
 _VANISHED = 1e-10  # below this, an eigenvalue is rounding and has no logarithm worth taking
 _PRINTED_ZERO = 1e-4  # how far below zero a vanished mode lands when digits were cut off
@@ -56,7 +56,7 @@ def to_continuous(Ad: Array, Bd: Array, dt: float, states: tuple[str, ...]) -> t
     if not np.all(np.abs(expm(log) - hold) <= tolerance * sizes):
         raise InputError(
             "no continuous-time model gives these matrices when sampled. Give the "
-            "continuous-time model, or one sampled faster, and put any dead time in link.delay."
+            "continuous-time model, or one sampled faster, with any dead time in plant.dead_time."
         )
     model = log * units[:, None] / units / dt
     return model[:n, :n], model[:n, n:]
@@ -69,7 +69,7 @@ def _refuse_delay_states(Ad: Array, Bd: Array, states: tuple[str, ...]) -> None:
         if not Ad[index].any() and Ad[unreached, index].any():
             raise InputError(
                 f"state {name!r} is a pure delay (an eigenvalue at 0), which has no "
-                "continuous-time model. Remove it, and put the dead time in link.delay."
+                "continuous-time model. Remove it, and put the dead time in plant.dead_time."
             )
 
 

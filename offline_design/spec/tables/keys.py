@@ -7,7 +7,19 @@ FORMAT = 1
 
 # None where the keys are the user's own names.
 TABLES: dict[str, tuple[str, ...] | None] = {
-    "plant": ("states", "inputs", "outputs", "A", "B", "C", "D", "dt", "model"),
+    "plant": (
+        "states",
+        "inputs",
+        "outputs",
+        "A",
+        "B",
+        "C",
+        "D",
+        "dt",
+        "model",
+        "measured",
+        "dead_time",
+    ),
     "baseline": ("Kx", "K", "Q", "R", "Kv"),
     "limits": None,
     "commands": None,
@@ -17,7 +29,7 @@ TABLES: dict[str, tuple[str, ...] | None] = {
     "governor": ("Td", "epsilon", "kind", "max_rows"),
     "link": ("delay", "baud"),
     "paper": ("gamma1", "scaling"),
-    "scenario": ("duration", "x0", "f", "reference"),
+    "scenario": ("duration", "x0", "f", "w", "reference"),
 }
 _TOP = ("format", "name", *TABLES)
 

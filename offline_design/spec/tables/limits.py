@@ -24,7 +24,7 @@ def read_limits(table: Entry, plant: Plant) -> tuple[Limit, ...]:
     limits = []
     for name in table.table():
         entry = table[name]
-        weights = _weights(entry.holding(name), plant)
+        weights = weights_of(entry.holding(name), plant, "a limit's key")
         low, high = entry.range(infinite=True)
         if not min(-low, high) >= 1 / MAX_MAGNITUDE:
             raise entry.error(f"[{low:g}, {high:g}] must hold zero strictly inside. {_DEVIATIONS}")
@@ -96,7 +96,7 @@ def _box(ranges: list[tuple[float, float]]) -> Box:
     return Box(*(frozen(ends) for ends in zip(*ranges, strict=True)))
 
 
-def _weights(key: Entry, plant: Plant) -> Array:
+def weights_of(key: Entry, plant: Plant, what: str) -> Array:
     """The weights on (x, u) of a name, or of a linear expression in the names."""
     n, m = plant.B.shape
     names = (*plant.states, *plant.inputs, *plant.outputs)
@@ -106,13 +106,13 @@ def _weights(key: Entry, plant: Plant) -> Array:
         if text in names:
             weights = meanings[names.index(text)]
         else:
-            weights = _linear(parse(text, names), meanings)
+            weights = _linear(parse(text, names), meanings, what)
     if not 0 < np.abs(weights).max() <= MAX_MAGNITUDE:
-        raise key.error("this is always zero, or not finite. Limit a state, an input or a sum.")
+        raise key.error("this is always zero, or not finite. Name a quantity, or a sum of some.")
     return np.asarray(weights)
 
 
-def _linear(postfix: Postfix, meanings: Array) -> Array:
+def _linear(postfix: Postfix, meanings: Array, what: str) -> Array:
     """Run the steps on constants and weight vectors, allowing only what stays linear."""
     stack: list[float | Array] = []
     for op, argument in postfix:
@@ -127,7 +127,7 @@ def _linear(postfix: Postfix, meanings: Array) -> Array:
             stack.append(-terms[0])
         elif op in (Op.ADD, Op.SUBTRACT):
             if not all(varying):
-                raise InputError("a limit's key cannot add a constant. Move it into [low, high].")
+                raise InputError(f"{what} cannot add a constant. Take it off the numbers instead.")
             stack.append(terms[0] + terms[1] if op is Op.ADD else terms[0] - terms[1])
         elif op is Op.MULTIPLY and not all(varying):
             stack.append(terms[0] * terms[1])

@@ -8,9 +8,9 @@ import numpy as np
 
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.text import shown
+from offline_design.linear.balancing import dependent_rows
 from offline_design.spec.expressions.parser import RESERVED
 from offline_design.spec.files.matrix_files import beside, read_variables
-from offline_design.spec.tables.balancing import dependent_rows
 from offline_design.spec.tables.discrete import to_continuous
 from offline_design.spec.tables.entry import Entry
 from offline_design.spec.tables.matrices import read_matrix, shaped

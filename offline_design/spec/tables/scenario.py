@@ -31,6 +31,7 @@ def read_scenario(
     commands: Box,
     start: Box,
     T: float,
+    dead_time: float,
 ) -> Scenario:
     rows = faces(limits)
     if table["reference"].given:
@@ -45,9 +46,8 @@ def read_scenario(
         duration = table["duration"].positive()
     else:
         step = targets[-1] - targets[:-1].sum(axis=0)
-        hold = _round_up(
-            np.clip(_time_to_settle(plant, baseline, rows, step) / T, *_HOLD_TICKS) * T
-        )
+        settling = _time_to_settle(plant, baseline, rows, step) + 2 * dead_time
+        hold = _round_up(np.clip(settling / T, *_HOLD_TICKS) * T)
         duration = hold + (float(reference.times[-1]) if table["reference"].given else hold)
     if not 0.5 < duration / T < MAX_SCENARIO_TICKS + 0.5:
         raise table["duration"].error(
@@ -59,18 +59,20 @@ def read_scenario(
 
     nearest_zero = np.clip(0, start.low, start.high)
     x0 = zip(table["x0"].each(plant.states, "state"), nearest_zero, strict=True)
+    w = table["w"].each(plant.states, "state")
     return Scenario(
         duration=duration,
         x0=frozen([entry.default(fallback).number() for entry, fallback in x0]),
-        f=tuple(_true_f(entry, plant) for entry in table["f"].each(plant.inputs, "input")),
+        f=tuple(_true_load(entry, plant) for entry in table["f"].each(plant.inputs, "input")),
         reference=reference,
+        w=tuple(_true_load(entry, plant) for entry in w) if table["w"].given else None,
     )
 
 
-def _true_f(entry: Entry, plant: Plant) -> str:
+def _true_load(entry: Entry, plant: Plant) -> str:
     text = entry.value if isinstance(entry.value, str) else repr(entry.default(0).number())
     with entry.blamed():
-        parse(text, ("t", *plant.states))
+        parse(text, ("t", *plant.states, *plant.inputs))
     return text
 
 
@@ -97,6 +99,8 @@ def _time_to_settle(plant: Plant, baseline: Baseline, rows: Array, step: Array) 
     n = len(plant.states)
     closed = plant.A + plant.B @ baseline.Kx
     rates = -np.linalg.eigvals(closed).real
+    if rates.min() <= 0:  # stable only as it is sampled, and so with a tick that is long for it
+        return 0.0
     times = np.geomspace(0.1 / rates.max(), 12 / rates.min(), 60)
     offset = baseline.steady[:n] @ step
     errors = np.array([expm(closed * time) @ offset for time in times])

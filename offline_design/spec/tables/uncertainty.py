@@ -17,7 +17,9 @@ from offline_design.spec.tables.plant import Plant
 from runtime.design.spec import Limit, Uncertainty
 
 
-def read_uncertainty(table: Entry, plant: Plant, limits: Sequence[Limit]) -> Uncertainty:
+def read_uncertainty(
+    table: Entry, plant: Plant, sensors: tuple[str, ...], limits: Sequence[Limit]
+) -> Uncertainty:
     entries = table["bound"].each(plant.inputs, "input")
     expressions = [_expression(entry, plant, limits) for entry in entries]
 
@@ -32,9 +34,10 @@ def read_uncertainty(table: Entry, plant: Plant, limits: Sequence[Limit]) -> Unc
             box[index] = state_range(index)
         bound.append(_largest(entry, postfix, box, plant.states))
 
+    sensor = "state" if sensors == plant.states else "sensor in plant.measured"
     return Uncertainty(
         bound=frozen(bound),
-        noise=frozen([entry.size() for entry in table["noise"].each(plant.states, "state")]),
+        noise=frozen([entry.size() for entry in table["noise"].each(sensors, sensor)]),
         unmatched=frozen([e.size() for e in table["unmatched"].each(plant.states, "state")]),
         bound_expressions=tuple(text for text, _ in expressions),
         lipschitz_expressions=_lipschitz(table["lipschitz"], plant, limits, bound),

@@ -8,6 +8,8 @@ from spec_cases import changed, tables
 import l1rg
 from hil.bench.channel import Faults, Outage, new_channel, post, take
 from runtime.flight.modes import Mode
+from runtime.record.file import Record
+from runtime.record.replay import replay
 
 STEPS = [[0, 9, 6.5], [2, 0, 0]]
 
@@ -18,7 +20,7 @@ def brief(f16):
 
 
 def test_lockstep_matches_the_simulation_to_the_wires_rounding():
-    changes = {"uncertainty.noise": 1e-3, "uncertainty.unmatched": 0.01}
+    changes = {"uncertainty.noise": 1e-3}
     design = shortened(l1rg.design(changed(tables("f16"), changes)), 3, STEPS)
     run, simulated = fly_in_process(design, seed=5), l1rg.simulate(design, seed=5)
     assert run.verdict.missed == 0 and not run.verdict.uncovered
@@ -26,6 +28,27 @@ def test_lockstep_matches_the_simulation_to_the_wires_rounding():
     np.testing.assert_allclose(run.u, simulated.u, atol=1e-3)
     np.testing.assert_allclose(run.v, simulated.v, atol=1e-6)
     assert np.abs(run.x - l1rg.simulate(design, seed=6).x).max() > 1e-3
+
+
+@pytest.mark.parametrize("name", ["car_lane", "f16_servos"])
+def test_lockstep_matches_it_with_an_observer_gusts_and_dead_time_too(name):
+    design = l1rg.design(changed(tables(name), {"scenario.w": None}))
+    design = shortened(design, 1000 * design.spec.T)
+    (run, rows), simulated = bench_rows(design, seed=5), l1rg.simulate(design, seed=5)
+    assert run.verdict.missed == 0 and not run.verdict.uncovered and run.w.any()
+    rounding = [design.certificate.tube[name].causes["margins"] for name in design.spec.states]
+    assert np.all(np.abs(run.x - simulated.x) <= rounding)
+    assert replay(Record(design, rows, 0, 0)) == (1000, 0, None)
+
+
+@pytest.mark.parametrize("name", ["car_lane", "rotary_pendulum"])
+def test_an_observer_rides_through_lost_frames_and_blames_no_sensor(name):
+    run = fly_in_process(
+        shortened(l1rg.design(changed(tables(name), {})), 12 if name == "car_lane" else 3), drop=0.1
+    )
+    assert run.verdict.missed > 0.1 * len(run.t) and run.limits_held
+    assert run.y[-1] == pytest.approx(run.r[-1], rel=0.05)
+    assert {alarm.kind for alarm in run.verdict.alarms} <= {"tube", "estimate"}
 
 
 @pytest.mark.parametrize(
@@ -38,7 +61,7 @@ def test_the_limits_hold_on_a_bad_line_and_the_count_is_true(brief, faults, lost
     assert "fallback" in " ".join(run.verdict.uncovered)
     # A tick is missed exactly where the plant did not get the command that was made for it.
     sent = np.full((3002, 2), np.nan, np.float32)
-    sent[rows.entries["tick"] + 2] = rows.trace(brief.spec).u
+    sent[rows.entries["tick"] + 2] = rows.trace(brief).u
     assert run.verdict.missed == np.any(run.u[2:] != sent[2:3000], axis=1).sum()
 
 

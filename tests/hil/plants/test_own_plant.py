@@ -72,7 +72,7 @@ def test_a_file_may_import_its_neighbours_and_hold_dataclasses(tmp_path):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("cart.py", "give jsbsim, FILE.py:CLASS or MODULE:CLASS"),
+        ("cart.py", "give jsbsim, rotary_pendulum, FILE.py:CLASS or MODULE:CLASS"),
         ("cart.py:", "give jsbsim"),
         ("kart.py:Cart", "there is no file kart.py"),
         ("cart.py:Kart", "cart.py defines no Kart"),

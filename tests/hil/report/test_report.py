@@ -69,7 +69,7 @@ def run(lag):
 
 def record_of(design, *armings):
     """A clean flight at rest with these ticks. Each arming is heard 2 s after the one before."""
-    rows = new_rows(design.spec, sum(map(len, armings)))
+    rows = new_rows(design, sum(map(len, armings)))
     entries, at, now = rows.entries, 0, 10**9
     for ticks in map(np.array, armings):
         part = entries[at : at + len(ticks)]
@@ -117,11 +117,12 @@ def test_thinning_keeps_every_peak_and_shows_gaps():
 
 def test_the_panels_show_the_run_and_the_certificate(lag, run):
     signals = signals_of_run(run)
-    tracking, limits, uncertainty, adaptive, tube = histories(signals)
+    tracking, limits, _, uncertainty, adaptive, tube = histories(signals)
+    gain = lag.tables.gains.cancel.item()
     for curve, expected in (
         *zip(tracking.panels[0].curves, (run.v, run.r, run.y), strict=True),
         (limits.panels[1].curves[0], run.u),
-        *zip(uncertainty.panels[0].curves, (0.1 * np.sin(run.t), run.sigma), strict=True),
+        *zip(uncertainty.panels[0].curves, (0.1 * np.sin(run.t), -run.ua / gain), strict=True),
         (adaptive.panels[0].curves[0], run.ua),
         (tube.panels[0].curves[0], run.x - run.xn),
     ):
@@ -179,7 +180,7 @@ def test_no_limits_no_true_f_and_nothing_seen(lag, run, tmp_path):
     design = replace(
         lag, spec=replace(lag.spec, limits=()), certificate=replace(lag.certificate, limits=())
     )
-    unknown = dict.fromkeys(["f", "sigma", "ua", "xn", "v"], np.full_like(run.f, np.nan))
+    unknown = dict.fromkeys(["f", "loads", "ua", "xn", "v"], np.full_like(run.f, np.nan))
     bare = replace(run, design=design, verdict=replace(run.verdict, limits=()), **unknown)
     page = Page(write_report(bare, tmp_path))
     assert "No limits to hold" in page.text
@@ -200,7 +201,7 @@ def test_rivals_alone_and_compared(lag, run, tmp_path):
 
 def test_a_record_with_a_gap_two_armings_and_bad_samples(lag, tmp_path):
     record = record_of(lag, [*range(100), *range(150, 201)], range(100))
-    entries, y = record.rows.entries, record.rows.trace(lag.spec).y
+    entries, y = record.rows.entries, record.rows.trace(lag).y
     entries["missed"][100:151] = 51
     y[[10, 20], 0], entries["status"][[10, 20]] = [np.nan, -1e30], BAD_SAMPLE
     entries["status"][151 + 30] = OUTSIDE_TUBE
@@ -236,7 +237,7 @@ def test_a_bench_marks_the_misses_after_the_last_frame(run):
 
 def test_the_command_on_a_cut_off_record_without_a_home(lag, cli, tmp_path):
     record = record_of(lag, range(50))
-    record.rows.trace(lag.spec).applied[7] = 2.5
+    record.rows.trace(lag).applied[7] = 2.5
     chunk = pack_rows(record.rows, dropped=3)
     (tmp_path / "a.l1rec").write_bytes(pack_header(lag) + chunk + chunk[:40])
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\n")

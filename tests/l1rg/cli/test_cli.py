@@ -165,7 +165,7 @@ def test_a_signal_ends_a_run_with_its_verdict_and_a_whole_record(here, tmp_path,
     assert process.returncode == 0 and "Traceback" not in err and "nonsense" in err
     record = load_record(tmp_path / "r")
     assert 100 < len(record.rows.entries) <= json.loads(out)["ticks"] and not record.losses
-    assert record.rows.trace(record.design.spec).r[-1].tolist() == [1, 0.5]
+    assert record.rows.trace(record.design).r[-1].tolist() == [1, 0.5]
 
 
 def test_after_kill_9_the_record_opens_and_the_emulator_goes_too(here, tmp_path):

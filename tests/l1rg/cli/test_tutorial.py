@@ -9,7 +9,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.linalg import solve_continuous_are
 from spec_cases import TESTS
 
 import l1rg
@@ -24,15 +23,10 @@ def ss(A, B, C, D, states, inputs, outputs):
     return SimpleNamespace(A=np.array(A), B=np.array(B), C=np.array(C), D=D, dt=0, **labels)
 
 
-def lqr(system, Q, R):
-    P = solve_continuous_are(system.A, system.B, Q, R)
-    return np.linalg.solve(R, system.B.T @ P), P, None
-
-
 def test_the_tutorial_works_as_written(cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     if find_spec("control") is None:  # python-control is no dependency of ours
-        monkeypatch.setitem(sys.modules, "control", SimpleNamespace(ss=ss, lqr=lqr))
+        monkeypatch.setitem(sys.modules, "control", SimpleNamespace(ss=ss))
     said = {}
     for language, note, text in BLOCKS:
         if note.startswith("title="):

@@ -66,16 +66,16 @@ def test_defaults():
 
 
 @pytest.mark.parametrize(
-    ("T", "Td", "Ae"), [(0.0005, 0.005, -20), (0.002, 0.01, -5), (1, 5, -0.01)]
+    ("T", "Td", "Ae"), [(0.0005, 0.005, -20), (0.002, 0.01, -5), (1, 1, -0.01)]
 )
 def test_defaults_follow_the_tick(T, Td, Ae):
     spec = changed(cart(), {"adaptive.T": T})
     close([spec.Td, spec.Ae[0, 0]], [Td, Ae])
 
 
-def test_lqr_of_a_double_integrator_has_its_closed_form():
+def test_the_continuous_lqr_of_a_double_integrator_has_its_closed_form():
     spec = changed(cart(), {"baseline": {"Q": [16, 1], "R": 1}})
-    close(spec.Kx, [[-4, -np.sqrt(1 + 2 * 4)]])
+    close(spec.second_choice.Kx, [[-4, -np.sqrt(1 + 2 * 4)]])
 
 
 @pytest.mark.parametrize("name", PLANTS)
@@ -153,6 +153,7 @@ def in_other_units(document, x, u, y):
     return {
         "plant": document["plant"] | model,
         "baseline": baseline,
+        "adaptive": {"T": spec.T},
         "limits": {k: np.multiply(v, factors[k]) for k, v in document["limits"].items()},
         "commands": {
             k: np.multiply(document["commands"][k], f) for k, f in zip(spec.outputs, y, strict=True)

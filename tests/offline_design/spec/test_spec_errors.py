@@ -35,7 +35,7 @@ SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=1
         ({"plant": object()}, "plant.model", "A, B and C"),
         ({"plant.dt": True}, "plant.dt", "no sample time"),
         ({"plant.dt": 0.1, "plant.A": [[1, 1], [0, -0.5]]}, "plant.A", "negative eigenvalue -0.5"),
-        ({"plant.dt": 0.1, "plant.A": [[1, 1], [0, 0]]}, "plant.A", "link.delay"),
+        ({"plant.dt": 0.1, "plant.A": [[1, 1], [0, 0]]}, "plant.A", "plant.dead_time"),
         ({"plant.inputs": ["force", "b"], "plant.B": [[1, 2e9], [3, 6e9]]}, "plant.B", "rank"),
         ({"plant.B": [[0], [0]]}, "plant.B", "rank"),
         ({"plant.states": ["a", "a"]}, "plant.states", "already"),

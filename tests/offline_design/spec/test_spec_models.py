@@ -39,7 +39,7 @@ def test_matlab_text(tmp_path, text):
 def test_matlab_weights_and_flat_vectors():
     weights = {"Q": "diag([16 1])", "R": "1*eye(1)"}
     spec = changed(cart(), {"baseline": weights, "plant.B": [0, 1], "plant.C": "[1; 0]"})
-    close(spec.Kx, [[-4, -3]])
+    close(spec.second_choice.Kx, [[-4, -3]])
 
 
 def test_matrices_from_files(tmp_path):
@@ -128,7 +128,7 @@ def test_a_stiff_model_sampled_slowly_keeps_its_samples(dt, digits):
     spec = changed(tables("ctms_dc_motor"), {"plant.A": Ad, "plant.B": Bd, "plant.dt": dt})
     again = signal.cont2discrete((spec.A, spec.B, C, 0), dt)[:2]
     close(np.hstack(again), np.hstack(exact), rtol=1e-4, atol=1e-9)
-    close(spec.Kv, [[10]], rtol=1e-6)  # sqrt(Q / R) on the angle, which integrates
+    close(spec.second_choice.Kv, [[10]], rtol=1e-6)  # sqrt(Q / R) on the angle, which integrates
 
 
 def test_dt_zero_says_that_a_plant_is_continuous():

@@ -13,7 +13,7 @@ from hil.verify.arena import Arena
 from hil.verify.verifier import verify
 from hil.verify.worst_case import Adversary
 from offline_design.designer import sampled_design
-from offline_design.tube.impulse import absolute_sums
+from offline_design.linear.impulse import absolute_sums
 from runtime.design.spec import MAX_DELAY
 
 NOISE = {"gamma": 0.01, "q": 0.05, "alpha": 0.01}
@@ -86,7 +86,8 @@ def test_each_cause_is_the_tube_that_it_alone_would_give():
         "noise": {"uncertainty.noise": {"speed": 1e-3}},
         "unmatched": {"uncertainty.unmatched": {"position": 0.05}},
     }
-    fixed = {"adaptive.bandwidth": 20}
+    # A token w keeps the law the same in all four designs.
+    fixed = {"adaptive.bandwidth": 20, "uncertainty.unmatched": {"position": 1e-9}}
     every = {key: value for each in causes.values() for key, value in each.items()}
     together = design_of(cart(), fixed | every).certificate.tube["force"]
     assert sum(together.causes.values()) == pytest.approx(together.total)
@@ -104,7 +105,9 @@ def test_largest_delay_has_a_design_and_the_next_has_none():
     assert verify(longest, runs=1).failures == []
     with pytest.raises(l1rg.DesignError):
         l1rg.design(replace(spec, delay=delay + 1, bandwidth=design.bandwidth))
-    with pytest.raises(l1rg.DesignError, match=f"unstable.*exists with link.delay = {delay}\\."):
+    with pytest.raises(
+        l1rg.DesignError, match=f"leaves nothing.*exists with link.delay = {delay}\\."
+    ):
         l1rg.design(replace(spec, delay=30, bandwidth=design.bandwidth))
 
 
@@ -126,7 +129,7 @@ def test_holdable_range_is_the_tightened_limit_less_epsilon():
     [
         ("bound", {"force": 8}, "force", "the uncertainty. Cancelling f alone takes 8"),
         ("noise", {"speed": 0.5}, "force", "sensor noise"),
-        ("unmatched", {"position": 1.5}, "position", "the unmatched disturbance"),
+        ("unmatched", {"position": 1.5}, "force", "the unmatched disturbance"),
     ],
 )
 def test_refusal_names_limit_cause_and_a_remedy_that_works(key, value, limit, cause):

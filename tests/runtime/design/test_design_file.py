@@ -19,9 +19,13 @@ def stored():
     return (SAMPLES / "design-1.l1rg").read_bytes()
 
 
-def signed(document):
+def signed(document, version):
     body = json.dumps(document).encode()
-    return b"l1rg design 1 sha256:%s\n%s" % (hashlib.sha256(body).hexdigest().encode(), body)
+    return b"l1rg design %d sha256:%s\n%s" % (
+        version,
+        hashlib.sha256(body).hexdigest().encode(),
+        body,
+    )
 
 
 def test_a_design_comes_back_whole(tmp_path):
@@ -33,9 +37,26 @@ def test_a_design_comes_back_whole(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a.l1rg"]
 
 
+def cut_to(old, new):
+    """`new`, without the keys that `old` lacks."""
+    return {key: cut_to(old[key], new[key]) for key in old} if isinstance(old, dict) else new
+
+
+def test_format_2_opens_whole_and_flies():
+    stored = (SAMPLES / "design-2.l1rg").read_bytes()
+    design = design_from_bytes(stored, "sample")
+    now, then = (json.loads(data.split(b"\n")[1]) for data in (design.to_bytes(), stored))
+    assert cut_to(then, now) == then
+    assert design.spec.dead_time and not design.spec.measures_states
+    assert design.certificate.certified and l1rg.simulate(design).limits_held
+
+
 def test_format_1_opens_whole_and_flies(stored):
     design = design_from_bytes(stored, "sample")
-    assert json.loads(design.to_bytes().split(b"\n")[1]) == json.loads(stored.split(b"\n")[1])
+    now, then = (json.loads(data.split(b"\n")[1]) for data in (design.to_bytes(), stored))
+    gains = now["tables"]["gains"]
+    now["tables"] |= {"estimator": gains["observer"]["load"], "pole": gains["pole"]}
+    assert cut_to(then, now) == then
     assert design.certificate.certified and l1rg.simulate(design).limits_held
 
 
@@ -65,21 +86,25 @@ def edited(document, rng):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_a_wrong_inside_with_a_right_checksum_never_reaches_compiled_code(stored):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_wrong_inside_with_a_right_checksum_never_reaches_compiled_code(version):
+    stored = (SAMPLES / f"design-{version}.l1rg").read_bytes()
     rng, refused = np.random.default_rng(0), 0
     rounds = int(os.environ.get("L1RG_FUZZ", "300"))
     for _ in range(rounds):
         try:
-            design = design_from_bytes(signed(edited(json.loads(stored.split(b"\n")[1]), rng)), "f")
-            l1rg.Controller(design).step(np.zeros(len(design.spec.A)), design.spec.commands.high)
+            design = design_from_bytes(
+                signed(edited(json.loads(stored.split(b"\n")[1]), rng), version), "f"
+            )
+            l1rg.Controller(design).step(np.zeros(len(design.spec.Cm)), design.spec.commands.high)
         except l1rg.InputError:
             refused += 1
     assert rounds / 2 < refused < rounds
 
 
 def test_a_later_format_is_refused_as_such(stored):
-    with pytest.raises(l1rg.InputError, match=r"format 2.*Upgrade"):
-        design_from_bytes(stored.replace(b"design 1", b"design 2", 1), "file")
+    with pytest.raises(l1rg.InputError, match=r"format 3.*Upgrade"):
+        design_from_bytes(stored.replace(b"design 1", b"design 3", 1), "file")
 
 
 def test_deep_nesting_is_refused():

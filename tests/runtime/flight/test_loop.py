@@ -213,7 +213,7 @@ def test_a_board_that_reboots_is_armed_again(f16):
         assert board.missed == 0
     assert np.flatnonzero(rows.result().entries["fresh"]).tolist() == [0, 300]
     assert "armed again" in " ".join(flight.tally.verdict().uncovered)
-    assert rows.result().trace(f16.spec).r[[399, 400], 0].tolist() == [9, 8]
+    assert rows.result().trace(f16).r[[399, 400], 0].tolist() == [9, 8]
 
 
 def test_a_port_that_vanishes_and_returns(f16, tmp_path):

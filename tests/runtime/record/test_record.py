@@ -10,11 +10,13 @@ from mcap.reader import make_reader
 from scipy.io import loadmat
 from spec_cases import TESTS
 
+import l1rg
 from hil.bench.channel import Outage
 from l1rg.cli.main import run as l1rg_main
 from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import compiled
-from runtime.law.structures import law_of, new_memory, new_sample
+from runtime.law.constants import law_of
+from runtime.law.memory import new_memory, new_sample
 from runtime.record.file import load_record, pack_header, pack_rows
 from runtime.record.recorder import Recorder, new_record_path
 from runtime.record.replay import replay
@@ -58,12 +60,19 @@ def test_replay_finds_one_changed_bit(flown, tmp_path, capsys):
     run, rows = flown
     rows = rows.select(np.arange(len(rows.entries)))
     row = np.flatnonzero(rows.entries["status"] & 1)[200]
-    u = rows.trace(run.design.spec).u
+    u = rows.trace(run.design).u
     u[row, 1] = np.nextafter(u[row, 1], 0)
     (tmp_path / "r").write_bytes(pack_header(run.design) + pack_rows(rows, 0))
     assert l1rg_main(["replay", str(tmp_path / "r"), "--json"]) == 1
     difference = json.loads(capsys.readouterr().out)["difference"]
     assert (difference["tick"], difference["quantity"]) == (rows.entries["tick"][row], "flaperon")
+
+
+def test_format_2_opens_whole_and_replays():
+    record = load_record(SAMPLE.with_name("record-2.l1rec"))
+    assert np.any(record.rows.entries["status"] & l1rg.Status.SENSOR_LOST) and not record.losses
+    commands, skipped, difference = replay(record)
+    assert commands > 150 and (skipped, difference) == (0, None)
 
 
 def test_format_1_opens_whole_and_replays():
@@ -125,7 +134,7 @@ def log_row(log, memory, sample):
 
 
 def test_a_full_ring_drops_new_rows_and_marks_the_gap(f16):
-    law, log = law_of(f16), new_log(f16.spec, 4)
+    law, log = law_of(f16), new_log(f16, 4)
     memory, sample = new_memory(law), new_sample(law)
 
     def write(ticks):

@@ -8,18 +8,19 @@ from numpy.typing import ArrayLike
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import bind
+from runtime.control.direct import new_issued, step
 from runtime.design.values import Design
-from runtime.law.direct import new_issued, step
-from runtime.law.status import NO_START, Status
-from runtime.law.structures import law_of, new_memory, new_sample
+from runtime.law.constants import law_of
+from runtime.law.memory import new_memory, new_sample
+from runtime.law.status import NO_START, SENSOR_LOST, Status
 
 if TYPE_CHECKING:
-    from runtime.law.command_governor import CommandGovernor
+    from runtime.control.command_governor import CommandGovernor
 
 
 def command_governor(design: Design) -> "CommandGovernor":
     """Imported on first use: OSQP takes longer to load than most designs take to arm."""
-    from runtime.law.command_governor import CommandGovernor
+    from runtime.control.command_governor import CommandGovernor
 
     return CommandGovernor(design)
 
@@ -52,9 +53,11 @@ class Controller:
         self._copy_u = self._memory.u.copy
 
     def step(self, x: ArrayLike, r: ArrayLike, applied: ArrayLike | None = None) -> Array:
-        """One tick: the input to apply `delay` ticks from now, for the state x and reference r.
+        """One tick: the input to apply `delay` ticks from now, for the sample x and reference r.
 
-        `applied` is the input that the plant had during the tick that has just ended. Without it,
+        x has a value for each of `spec.sensors`, which by default are the states.
+
+        `applied` is the input that was applied during the tick that has just ended. Without it,
         each result is assumed to reach the plant when due, and the input to be zero until then.
         A NaN or absurd x or r is ridden through, and shows in `status`.
         """
@@ -84,6 +87,18 @@ class Controller:
     def v(self) -> Array:
         """The governed reference behind the last command."""
         return self._memory.v.copy()
+
+    @property
+    def estimate(self) -> Array:
+        """The state, as estimated from the samples so far."""
+        return self._memory.xe.copy()
+
+    @property
+    def lost_sensor(self) -> str | None:
+        """The sensor that the last step did without."""
+        progress = self._memory.progress
+        lost = progress.status & SENSOR_LOST
+        return self._design.spec.sensors[progress.sensor] if lost else None
 
     @property
     def status(self) -> Status:

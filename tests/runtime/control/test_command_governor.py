@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from spec_cases import changed, tables
 
 import l1rg
-from runtime.law.command_governor import CommandGovernor
+from runtime.control.command_governor import CommandGovernor
 
 
 @pytest.fixture(scope="module")
@@ -26,11 +26,15 @@ def test_it_tracks_better_than_the_scalar_governor(f16, commanded):
     assert rms(run) < 0.9 * rms(l1rg.simulate(f16))
 
 
-@pytest.mark.parametrize(("kind", "settles"), [("command", [6.4, 3.6]), ("scalar", [2.8, 0])])
+@pytest.mark.parametrize(("kind", "settles"), [("command", [6.4, 3.6]), ("scalar", None)])
 def test_a_reference_out_of_reach(kind, settles):
     changes = {"governor.kind": kind, "scenario.reference": [[0, 10, 0]]}
     run = l1rg.simulate(l1rg.design(changed(tables("f16"), changes)))
     assert run.limits_held
+    if settles is None:  # on the way to r, where the flaperon at rest meets its tightened limit
+        spec, flaperon = run.design.spec, run.design.certificate.limits[2]
+        x = np.linalg.solve(spec.A + spec.B @ spec.Kx, -spec.B @ spec.Kv[:, 0])
+        settles = [0.99 * flaperon.high / abs(spec.Kx[1] @ x + spec.Kv[1, 0]), 0]
     np.testing.assert_allclose(run.y[-1], settles, atol=0.05)
 
 

@@ -61,6 +61,15 @@ def solve_without_dust(matrix: Array, right: Array) -> Array:
     return np.where(np.abs(z) > 100 * np.abs(inverse) @ slack, z, 0.0)
 
 
+def weighted_inverse(M: Array, doubt: Array) -> Array:
+    """The left inverse of M that least amplifies errors of size `doubt` in M's rows."""
+    weights = np.divide(1, doubt, out=np.zeros_like(doubt), where=doubt > 0)
+    weighted = M * weights[:, None]
+    columns = np.linalg.norm(weighted, axis=0)
+    columns[columns == 0] = 1
+    return np.asarray(np.linalg.pinv(weighted / columns) / columns[:, None] * weights)
+
+
 def dependent_rows(matrix: NDArray[Any], tolerance: float = RANK_TOLERANCE) -> NDArray[np.bool_]:
     """Which rows take part in a combination that is zero; none at full row rank."""
     rows, columns = _row_and_column_levels(np.abs(matrix))

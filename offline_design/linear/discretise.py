@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import DesignError
-from offline_design.tube.impulse import gramian_roots
+from offline_design.linear.impulse import gramian_roots
 from runtime.design.spec import Spec
 
 _MAX_CELLS = 256

@@ -7,8 +7,8 @@ without a limit gets one here, far beyond where commands take it, and the govern
 import numpy as np
 
 from l1rg_base.arrays import Array
-from offline_design.tube.discretise import Model
-from offline_design.tube.impulse import absolute_sums
+from offline_design.linear.discretise import Model
+from offline_design.linear.impulse import absolute_sums
 from runtime.design.spec import Limit, Spec
 
 FLOAT32_ROUNDING = 2.0**-24
@@ -23,6 +23,8 @@ def nominal_reach(spec: Spec, model: Model) -> Array:
     gains = absolute_sums(F, outputs, model.tick[:n, n:].T[:, :, None], stretches=8)
     by_commands = (gains + np.abs(model.signals[:, n:])) @ spec.commands.reach
     start = np.maximum(spec.start.reach, np.abs(spec.scenario.x0))
+    # Through the dead time the plant is left to itself.
+    start = np.maximum(start, np.abs(np.linalg.matrix_power(model.Ad, spec.dead_ticks)) @ start)
     by_start = np.abs(outputs) @ start
     for _ in range(_START_DOUBLINGS):
         by_start, F = np.maximum(by_start, np.abs(outputs @ F) @ start), F @ F
@@ -38,9 +40,16 @@ def envelope_around(spec: Spec, reach: Array) -> Array:
     return np.where(envelope > 0, envelope, 1.0)
 
 
-def wire_rounding(spec: Spec, envelope: Array) -> Array:
-    """(n + m,): the most that float32 changes a sample or a command."""
-    return FLOAT32_ROUNDING * (envelope + np.pad(spec.uncertainty.noise, (0, len(spec.inputs))))
+def wire_errors(spec: Spec, envelope: Array) -> Array:
+    """(s + m,): the most that float32 changes a sample or a command."""
+    n = len(spec.states)
+    sensed = np.abs(spec.Cm) @ envelope[:n] + spec.uncertainty.noise
+    return FLOAT32_ROUNDING * np.concatenate([sensed, envelope[n:]])
+
+
+def sample_error(spec: Spec, envelope: Array) -> Array:
+    """(s,): a sensor's noise and its rounding on the wire."""
+    return spec.uncertainty.noise + wire_errors(spec, envelope)[: len(spec.sensors)]
 
 
 def envelope_limits(spec: Spec, envelope: Array) -> list[Limit]:

@@ -13,7 +13,7 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from runtime.design.values import Design
 from runtime.law.governor import TOLERANCE
-from runtime.law.structures import Memory
+from runtime.law.memory import Memory
 
 # The QP's bounds are drawn in by more than its error, so the scalar step can go all the way.
 _ACCURACY, _MARGIN = 1e-6, 1e-5

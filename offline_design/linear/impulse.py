@@ -16,7 +16,7 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import DesignError
 
 # A response that has shrunk by this factor has no tail that float64 could add to its sum.
-_VANISHED = 1e-40
+VANISHED = 1e-40
 # Rounding in F^k grows with k. A response that lasts longer would outgrow the margin for it.
 _MAX_STEPS = 1e11
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -32,6 +32,8 @@ def integral(A: Array, length: float) -> Array:
 def doubled(roots: Array, shift: Array) -> Array:
     """Roots over a stretch twice as long; `shift` carries the state across the first half."""
     both = np.concatenate([roots, shift @ roots], axis=-1)
+    if both.shape[-1] <= both.shape[-2]:
+        return both
     return np.asarray(np.linalg.qr(both.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
 
 
@@ -69,7 +71,12 @@ class Octave(NamedTuple):
 
 
 def octaves(
-    F: Array, rows: Array, roots: Array, stretches: int, max_steps: float = _MAX_STEPS
+    F: Array,
+    rows: Array,
+    roots: Array,
+    stretches: int,
+    max_steps: float = _MAX_STEPS,
+    vanished: float = VANISHED,
 ) -> Iterator[Octave]:
     """Cover k = 0, 1, ... of the response rows F^k roots, until it has vanished.
 
@@ -83,7 +90,7 @@ def octaves(
             rows = rows @ shift
         yield Octave(length, starts, roots)
         power = power @ power if octave else np.linalg.matrix_power(F, len(starts))
-        if np.abs(power).max() < _VANISHED:
+        if np.abs(power).max() < vanished:
             return
         roots, shift, length = doubled(roots, shift), shift @ shift, 2 * length
     raise DesignError(

@@ -6,8 +6,11 @@ from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import compiled, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy, dot
-from runtime.law.structures import Law, Memory, Sample
-from runtime.law.tick import tick
+from runtime.law.constants import Law
+from runtime.law.memory import Memory, Sample
+from runtime.law.tick import run_tick, tick_address
+
+_FLOAT32 = 2.0**-23
 
 
 class Issued(Group):
@@ -16,11 +19,14 @@ class Issued(Group):
     u: Array  # (delay + 1, m)
     feedforward: Array  # (delay + 1, m)
     flown: Array  # (m,) the feedforward of the last one applied
+    tick: int  # its address
 
 
 def new_issued(law: Law) -> Issued:
-    m = len(law.pole)
-    return Issued(np.zeros((law.delay + 1, m)), np.zeros((law.delay + 1, m)), np.zeros(m))
+    m = len(law.Kx)
+    return Issued(
+        np.zeros((law.delay + 1, m)), np.zeros((law.delay + 1, m)), np.zeros(m), tick_address(law)
+    )
 
 
 @inlined
@@ -28,8 +34,10 @@ def _was_command(law: Law, memory: Memory, applied: Array, issued: Issued, slot:
     """Is what was applied nearer to the command than to the fallback that a board would fly?"""
     from_command = from_fallback = 0.0
     for j in range(len(applied)):
-        fallback = dot(law.Kx, j, memory.y) + issued.flown[j]
-        from_command += ((applied[j] - issued.u[slot, j]) / law.guards.applied[j]) ** 2
+        fallback = issued.flown[j] + (0.0 if law.board_holds else dot(law.Kx, j, memory.xe))
+        # A report that has been through float32 is still the command.
+        off = abs(applied[j] - issued.u[slot, j]) - _FLOAT32 * abs(issued.u[slot, j])
+        from_command += (max(off, 0.0) / law.guards.applied[j]) ** 2
         from_fallback += ((applied[j] - fallback) / law.guards.applied[j]) ** 2
     return not from_fallback < from_command
 
@@ -48,7 +56,7 @@ def step(law: Law, memory: Memory, sample: Sample, issued: Issued, reported: boo
         moment.source = k - 1
         copy(issued.feedforward[slot], issued.flown)
     moment.tick, moment.starting, moment.newest = k, k == 0, True
-    status = tick(law, memory, sample)
+    status = run_tick(issued.tick, law, memory, sample)
     if memory.progress.engaged:
         copy(memory.u, issued.u[slot])
         copy(memory.feedforward, issued.feedforward[slot])

@@ -1,0 +1,1 @@
+"""The gains that estimate the state and the loads, and cancel the loads."""

@@ -1,0 +1,1 @@
+"""Linear systems: sampling, scaling, responses and their sizes."""

@@ -1,0 +1,195 @@
+"""A design as the tick reads it: everything that is worked out before the flight."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l1rg_base.arrays import Array, frozen
+from l1rg_base.jit.group import Group
+from l1rg_base.jit.tall_matrix import blocked, padded
+from runtime.design.values import Design, Residual
+
+# A sample this many times its envelope is a fault of the sensor, not a state of the plant.
+ABSURD_SAMPLE = 100.0
+# A reference this many times its range is garbage, not a wish to be clipped.
+ABSURD_REFERENCE = 1e6
+_FILTER_SETTLED = 5.0  # time constants
+_MAX_LISTEN_TICKS = 1000
+
+
+class Table(Group):
+    """The admissible set, padded with rows that always hold."""
+
+    G: Array  # (rows, n + p), `blocked`
+    low: Array  # (rows,)
+    high: Array  # (rows,)
+    v_low: Array  # (p,)
+    v_high: Array  # (p,)
+
+
+class Guards(Group):
+    """Bounds that no run within the assumptions passes."""
+
+    sample: Array  # (s,) on y
+    jump: Array  # (s,) on xtilde
+    applied: Array  # (m,) on u
+    reference: Array  # (p,) on r
+    tube: Array  # (n,) on xe - xn
+    estimate: Array  # (q,) on sigma
+    actuator_limit: Array  # (q,) on sigma too: no input can cancel more
+    residual: Array  # (s, s) with the next three, as in `Residual`; (0, s) where there is none
+    peak: Array
+    slack: Array
+    creep: Array
+
+
+class Observers(Group):
+    """Along the first axis: the one for all sensors, and then one for the loss of each."""
+
+    state: Array  # (observers, n, s)
+    load: Array  # (observers, q, s)
+    kept: Array  # (observers, q)
+    exists: NDArray[np.bool_]  # (1 + s,)
+    remembers: NDArray[np.bool_]  # (observers,) it builds on its last estimate
+    first: Array  # (n, s)
+    centre: Array  # (n,) of the start: what is believed before the first sample
+    effect: Array  # (n, q)
+    settling_ticks: int
+
+
+class Predictor(Group):
+    """Kx times the state that a command will meet, as a sum of three products."""
+
+    state: Array  # (m, n) of xe
+    inputs: Array  # (m, lag * m) of the inputs on their way, the oldest first
+    load: Array  # (m, q) of g
+
+
+class Law(Group):
+    Ad: Array  # (n, n)
+    Bd: Array  # (n, m)
+    Cm: Array  # (s, n)
+    Am: Array  # (n, n): Ad + Bd Kx
+    Bv: Array  # (n, p): Bd Kv
+    Kx: Array  # (m, n)
+    Kv: Array  # (m, p)
+    pole: Array  # (q,)
+    cancel: Array  # (m, q)
+    rest: Array  # (p, n)
+    Kv_inverse: Array  # (p, m)
+    observers: Observers
+    predictor: Predictor
+    table: Table
+    guards: Guards
+    delay: int
+    dead_ticks: int
+    governor_ticks: int
+    listen_ticks: int  # before taking over a plant in flight
+    measures_states: bool
+    predicts: bool
+    handles_lost_sensors: bool
+    board_holds: bool  # without a command it holds the last input
+    governs_measured: bool
+
+
+def product(M: Array, N: Array) -> Array:
+    """M N with the same bits on every computer, which BLAS does not give; replay needs that."""
+    return np.asarray(sum(map(np.multiply.outer, M.T, N)))
+
+
+def sensor_envelope(design: Design) -> Array:
+    """(s,): no sensor reads more, but for its noise."""
+    return product(np.abs(design.spec.Cm), design.tables.envelope[: len(design.spec.states)])
+
+
+def _guards(design: Design) -> Guards:
+    spec, tables, proof = design.spec, design.tables, design.certificate
+    (s, n), sensed, inputs = spec.Cm.shape, sensor_envelope(design), tables.envelope[len(spec.A) :]
+    tube = proof.observed_bound
+    if tube is None:
+        tube = np.array([proof.tube[name].total for name in spec.states]) + spec.uncertainty.noise
+        tube += tables.envelope[:n] * np.finfo(np.float32).eps
+    with np.errstate(divide="ignore"):
+        saturating = (inputs[:, None] / np.abs(tables.gains.cancel)).min(axis=0)
+    residual = tables.residual or Residual(np.zeros((0, s)), *np.zeros((3, 0)))
+    return Guards(
+        sample=frozen(ABSURD_SAMPLE * sensed),
+        jump=frozen(2 * (sensed + proof.prediction_bound)),
+        applied=frozen(ABSURD_SAMPLE * inputs),
+        reference=frozen(ABSURD_REFERENCE * np.maximum(spec.commands.reach, 1e-6)),
+        tube=frozen(tube),
+        estimate=frozen(proof.estimate_bound),
+        actuator_limit=frozen(np.maximum(proof.estimate_bound, saturating)),
+        residual=frozen(residual.rows),
+        peak=frozen(residual.peak),
+        slack=frozen(residual.slack),
+        creep=frozen(residual.creep),
+    )
+
+
+def _observers(design: Design) -> Observers:
+    gains = design.tables.gains
+    every = [gains.observer, *(spare or gains.observer for spare in gains.spares)]
+    spares = gains.spares or [None] * len(design.spec.sensors)
+    return Observers(
+        state=frozen([each.state for each in every]),
+        load=frozen([each.load for each in every]),
+        kept=frozen([each.kept for each in every]),
+        exists=np.array([True, *(spare is not None for spare in spares)]),
+        remembers=np.array(
+            [each.kept.any() or (each.state != gains.first).any() for each in every]
+        ),
+        first=frozen(gains.first),
+        centre=frozen(design.spec.start.centre),
+        effect=frozen(gains.effect),
+        settling_ticks=int(design.tables.settling_ticks),
+    )
+
+
+def _predictor(design: Design) -> Predictor:
+    spec, tables = design.spec, design.tables
+    state, inputs, load = spec.Kx, np.zeros((len(spec.Kx), 0)), 0 * tables.gains.cancel
+    for _ in range(spec.lag):
+        inputs = np.hstack([product(state, tables.Bd), inputs])
+        state, load = product(state, tables.Ad), load + product(state, tables.gains.effect)
+    return Predictor(frozen(state), frozen(inputs), frozen(load))
+
+
+def _listen_ticks(design: Design) -> int:
+    """Until the estimates have settled; but a plant that is falling cannot wait for that."""
+    tables, waiting = design.tables, design.spec.dead_ticks
+    if tables.fallback == "unstable":
+        return 0
+    settled = _FILTER_SETTLED / max(1 - tables.gains.pole.max(), 1e-9) + tables.settling_ticks
+    return waiting + int(min(settled, _MAX_LISTEN_TICKS))
+
+
+def law_of(design: Design) -> Law:
+    spec, tables, admissible = design.spec, design.tables, design.tables.admissible
+    sides = padded(admissible.low, -np.inf), padded(admissible.high, np.inf)
+    ranges = frozen(spec.commands.low), frozen(spec.commands.high)
+    return Law(
+        Ad=frozen(tables.Ad),
+        Bd=frozen(tables.Bd),
+        Cm=frozen(spec.Cm),
+        Am=frozen(tables.Ad + product(tables.Bd, spec.Kx)),
+        Bv=frozen(product(tables.Bd, spec.Kv)),
+        Kx=frozen(spec.Kx),
+        Kv=frozen(spec.Kv),
+        pole=frozen(tables.gains.pole),
+        cancel=frozen(tables.gains.cancel),
+        rest=frozen(tables.rest),
+        Kv_inverse=frozen(tables.Kv_inverse),
+        observers=_observers(design),
+        predictor=_predictor(design),
+        table=Table(blocked(admissible.G), *sides, *ranges),
+        guards=_guards(design),
+        delay=int(spec.delay),
+        dead_ticks=spec.dead_ticks,
+        governor_ticks=spec.governor_ticks,
+        listen_ticks=_listen_ticks(design),
+        measures_states=spec.measures_states,
+        predicts=tables.gains.predicts,
+        handles_lost_sensors=bool(tables.gains.spares),
+        board_holds=tables.fallback != "baseline",
+        governs_measured=design.controller != "l1rg",
+    )

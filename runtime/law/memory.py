@@ -1,0 +1,116 @@
+"""What changes in flight: the tick's working memory, and one tick's inputs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l1rg_base.arrays import Array
+from l1rg_base.jit.compiled import Struct
+from l1rg_base.jit.group import Group
+from l1rg_base.jit.tall_matrix import padded
+from runtime.law.constants import Law
+
+
+class Progress(Struct):
+    tick: int  # of the last sample
+    samples: int  # estimates made since the last start
+    engaged: bool  # there is a nominal system, and an admissible command for it
+    observed: bool  # a good sample has come since the last start
+    predictable: bool  # xe rests on the last sample
+    astray: bool  # a command was lost since the last answer, so v was chosen for another state
+    first_stamp: int
+    governor_due: int
+    status: int
+    alarm: int  # the state outside its tube, n + the load, or n + q + the sensor
+    observer: int  # the one in use: 0, or 1 + the sensor that it does without
+    sensor: int  # the one that was lost last
+    frozen: bool  # it still repeats the value at which it was found frozen
+    suspicious: bool  # in this tick a sensor may be frozen, but the evidence is not yet enough
+    unsettled: int  # ticks until the observer has got over a gap
+    wary: int  # ticks until the residual has been quiet for long enough to blame a sensor
+
+
+class Memory(Group):
+    progress: Progress
+    y: Array  # (s,) the last sample, good or bad
+    xhat: Array  # (n,)
+    xtilde: Array  # (s,)
+    xe: Array  # (n,) the estimate of the state
+    sigma: Array  # (q,) and of the loads
+    g: Array  # (q,) filtered
+    ua: Array  # (m,)
+    inputs: Array  # ((lag + 2) m,) from the one felt during the last tick to the newest command
+    nominal: Array  # (dead_ticks + 1, n) xn, from now until the plant feels this tick's input
+    ahead: Array  # (n,) and `delay` ticks after that
+    v: Array  # (p,) the governor's newest command
+    in_force: Array  # (p,) the one that the board is flying
+    sent: Array  # (delay + 1, p) a ring of those on their way
+    stamps: NDArray[np.int64]  # (delay + 1,) the tick that each is for
+    u: Array  # (m,) the command for `delay` ticks on
+    feedforward: Array  # (m,) the part of it that the board's fallback keeps
+    excess: Array  # (s, 2) of the residual's sum over its creep, upward and downward
+    frozen_excess: Array  # (s, 2) the same, since each sensor last changed
+    watched: NDArray[np.bool_]  # (s,) the residual was quiet at that change
+    spare_x: Array  # (n,)
+    spare_u: Array  # (m,)
+    spare_load: Array  # (q,)
+    goal: Array  # (p,)
+    change: Array  # (p,)
+    point: Array  # (n + p,)
+    value: Array  # (rows,)
+    slope: Array  # (rows,)
+
+
+class Moment(Struct):
+    """Where a sample stands in time. Ticks count from the board's arming, and do not wrap."""
+
+    tick: int
+    source: int  # the stamp of the newest command applied before this tick, or -1
+    starting: bool  # the board is still on the zero input of its first `delay` ticks
+    newest: bool  # only the newest sample is answered
+
+
+class Sample(Group):
+    moment: Moment
+    y: Array  # (s,)
+    applied: Array  # (m,) the board's input during the tick before
+    r: Array  # (p,)
+    target: Array  # (p,) where to steer v instead of r; NaN for nowhere else
+
+
+def new_memory(law: Law) -> Memory:
+    (s, n), (m, q), p, rows = law.Cm.shape, law.cancel.shape, len(law.rest), len(law.table.low)
+    return Memory(
+        progress=Progress.new(tick=-1),
+        y=np.zeros(s),
+        xhat=np.zeros(n),
+        xtilde=np.zeros(s),
+        xe=np.zeros(n),
+        sigma=np.zeros(q),
+        g=np.zeros(q),
+        ua=np.zeros(m),
+        inputs=np.zeros((law.delay + law.dead_ticks + 2) * m),
+        nominal=np.zeros((law.dead_ticks + 1, n)),
+        ahead=np.zeros(n),
+        v=np.zeros(p),
+        in_force=np.zeros(p),
+        sent=np.zeros((law.delay + 1, p)),
+        stamps=np.full(law.delay + 1, -1),
+        u=np.zeros(m),
+        feedforward=np.zeros(m),
+        excess=np.zeros((s, 2)),
+        frozen_excess=np.zeros((s, 2)),
+        watched=np.zeros(s, np.bool_),
+        spare_x=np.zeros(n),
+        spare_u=np.zeros(m),
+        spare_load=np.zeros(q),
+        goal=np.zeros(p),
+        change=np.zeros(p),
+        point=np.zeros(n + p),
+        value=padded(np.zeros(rows)),
+        slope=padded(np.zeros(rows)),
+    )
+
+
+def new_sample(law: Law) -> Sample:
+    s, m, p = len(law.Cm), len(law.Kx), len(law.rest)
+    return Sample(Moment.new(source=-1), np.zeros(s), np.zeros(m), np.zeros(p), np.full(p, np.nan))
