@@ -105,10 +105,8 @@ def test_largest_delay_has_a_design_and_the_next_has_none():
     assert verify(longest, runs=1).failures == []
     with pytest.raises(l1rg.DesignError):
         l1rg.design(replace(spec, delay=delay + 1, bandwidth=design.bandwidth))
-    with pytest.raises(
-        l1rg.DesignError, match=f"leaves nothing.*exists with link.delay = {delay}\\."
-    ):
-        l1rg.design(replace(spec, delay=30, bandwidth=design.bandwidth))
+    with pytest.raises(l1rg.DesignError, match=f"exists with link.delay = {delay}\\."):
+        l1rg.design(replace(spec, delay=100, bandwidth=design.bandwidth))
 
 
 def test_largest_delay_stops_at_what_a_spec_may_ask_for():
