@@ -16,7 +16,7 @@ from firmware_bridge.wire.messages import (
     read_command,
     write_sensor,
 )
-from hil.bench.board import board_receive, new_board
+from hil.bench.fallback_board import board_receive, new_board
 from l1rg_base.realtime import PRIORITY, go_realtime
 from runtime.design.spec import MAX_DELAY
 

@@ -12,7 +12,7 @@ from offline_design.admissible.prediction import predict
 from offline_design.admissible.table import admissible_set
 from offline_design.linear.discretise import nominal_model
 from offline_design.tables import tightened_limits
-from offline_design.tube.adaptation import Aims, adapt
+from offline_design.tube.adaptation import Aims, adapt, tuned_sketch
 from offline_design.tube.bounds import FINE
 
 
@@ -31,7 +31,7 @@ def _assert_inside(inner, outer, box):
 
 def test_admissible_set_against_textbook(design, by_turns, score):
     spec, model = replace(design.spec, bandwidth=design.bandwidth), nominal_model(design.spec)
-    adaptation = adapt(spec, model, Aims(), FINE)
+    adaptation = adapt(*tuned_sketch(spec, model, Aims()), True, FINE)
     limits = tightened_limits(spec, adaptation)
     prediction = predict(spec, model, adaptation.envelope, limits)
     watches, scale = guard_between_steps(prediction, limits), prediction.scale

@@ -1,4 +1,4 @@
-"""Copying the C library and the reference firmware out, with a header of a design's sizes."""
+"""Copying the C library and the reference firmware out, with a design's sizes and tables."""
 
 import hashlib
 import os
@@ -6,10 +6,11 @@ import secrets
 from pathlib import Path
 from typing import NamedTuple
 
+from firmware_bridge.board_design import BoardDesign
 from l1rg_base.errors import InputError
 
 _SOURCES = Path(__file__).parent / "board"
-_PATTERNS = ("*.c", "*.h", "*.ld", "Makefile", "*.service", "*.rules")
+_PATTERNS = ("*.c", "*.h", "*.inc", "*.ld", "Makefile", "*.service", "*.rules")
 _HEADER = "l1rg_sizes.h"
 # What the last copy wrote, in the format of sha256sum: it tells an old file from an edited one.
 _MANIFEST = ".l1rg-files"
@@ -30,30 +31,36 @@ class Copied(NamedTuple):
     kept: list[str]  # edited by the user, and with nothing new to bring
 
 
-def _sizes_header(sizes: BoardSizes) -> str:
+def _sizes_header(sizes: BoardSizes, design: BoardDesign | None) -> str:
+    more = "" if design is None else f"\n#define L1RG_PROTOCOL_VERSION 2\n{design.defines}"
     return f"""\
-/* The sizes of one design, written by `l1rg board`. Gains and limits come with the arming. */
+/* The sizes of one design, written by `l1rg board`. */
 #ifndef L1RG_SIZES_H
 #define L1RG_SIZES_H
 
 #define L1RG_STATES {sizes.n:d}
 #define L1RG_INPUTS {sizes.m:d}
 #define L1RG_PERIOD_NS {sizes.period_ns:d}ull
-#define L1RG_MAX_DELAY {sizes.delay:d} /* a design with a shorter delay may arm too */
+#define L1RG_MAX_DELAY {sizes.delay:d}
 #define L1RG_BAUD {sizes.baud:d}
-
+{more}
 #endif
 """
 
 
-def copy_board_files(sizes: BoardSizes, folder: Path) -> Copied:
-    """Bring `folder` up to date. If that would lose an edit, nothing is written."""
+def copy_board_files(sizes: BoardSizes, folder: Path, design: BoardDesign | None = None) -> Copied:
+    """Bring `folder` up to date. If that would lose an edit, nothing is written.
+
+    With a `design` the board speaks protocol 2.
+    """
     files = {
         path.relative_to(_SOURCES).as_posix(): path.read_bytes()
         for pattern in _PATTERNS
         for path in _SOURCES.rglob(pattern)
     }
-    files[_HEADER] = _sizes_header(sizes).encode()
+    files[_HEADER] = _sizes_header(sizes, design).encode()
+    if design is not None:
+        files["l1rg_design.inc"] = design.source.encode()
     try:
         copied = _plan(files, folder)
         manifest = "".join(f"{_digest(files[name])}  {name}\n" for name in sorted(files))

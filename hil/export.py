@@ -16,7 +16,7 @@ from runtime.law.status import ANSWERED
 from runtime.record.file import Record
 from runtime.record.seen import seen_states
 
-_SCALARS = ("tick", "mode", "cause", "status", "missed", "clipped")
+_SCALARS = ("tick", "mode", "cause", "status", "missed", "clipped", "stood_in")
 
 
 class Signal(NamedTuple):

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from firmware_bridge.wire.baud import choose_baud
+from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.arrays import frozen
 from l1rg_base.errors import DesignError
 from offline_design.admissible.between_steps import guard_between_steps
 from offline_design.admissible.prediction import predict
-from offline_design.admissible.start import check_start
+from offline_design.admissible.start import first_command
 from offline_design.admissible.table import admissible_set
 from offline_design.estimation.gains import Tuning
 from offline_design.largest_delay import largest_delay, longest_affordable
@@ -22,9 +23,10 @@ from offline_design.tables import (
     tightened_limits,
     with_fault_handling,
 )
-from offline_design.tube.adaptation import Adaptation, Aims, Sketch, adapt
+from offline_design.tube.adaptation import Adaptation, Aims, Sketch, adapt, tuned_sketch
 from offline_design.tube.bounds import FINE, ROUGH, Effort
 from offline_design.tube.tighten import NoRoomError
+from offline_design.tube.tuning import Tuned
 from runtime.design.spec import MAX_DELAY, Spec
 from runtime.design.values import Design
 
@@ -39,19 +41,16 @@ class Proved(NamedTuple):
     adaptation: Adaptation
 
 
-def _prove(
-    spec: Spec,
-    aims: Aims,
-    progress: Progress = str,
-    effort: Effort = FINE,
-    tuning: Tuning | None = None,
-) -> Proved:
-    baud = choose_baud(len(spec.sensors), len(spec.inputs), spec.T, spec.delay, spec.baud)
-    model = nominal_model(spec)
+def _close(sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort: Effort) -> Proved:
+    """From a tuned law to its design."""
+    spec, model = sketch.spec, sketch.model
+    sizes = Sizes(*spec.Cm.shape, *spec.Kv.shape)
+    baud = choose_baud(sizes, spec.T, spec.delay, spec.baud, 2 if aims.stand_in else 1)
+    if aims.stand_in and baud is None:
+        raise DesignError("link.baud: no usual rate carries the frames of protocol 2 in time.")
 
-    fixed = spec.bandwidth is not None and spec.measures_states
-    progress("Bounding the tube" if fixed else "Tuning the estimates")
-    adaptation = adapt(spec, model, aims, effort, tuning)
+    progress("Bounding the tube")
+    adaptation = adapt(sketch, tuned, aims.stand_in, effort)
     limits = tightened_limits(spec, adaptation)
 
     progress("Bounding the motion between governor steps")
@@ -60,7 +59,7 @@ def _prove(
 
     progress("Closing the admissible set")
     tables = tables_of(spec, model, adaptation, admissible_set(prediction, watches))
-    check_start(spec, tables, limits)
+    tables = replace(tables, first_command=first_command(spec, tables, limits, aims.stand_in))
 
     certificate = replace(
         certificate_of(spec, adaptation, limits, watches),
@@ -69,6 +68,31 @@ def _prove(
     bandwidth = frozen(adaptation.tuning.bandwidth[: len(spec.inputs)])
     aims = aims._replace(observer=adaptation.family.loads.observer)
     return Proved(Design(spec, bandwidth, baud, tables, certificate), aims, adaptation)
+
+
+def _prove(
+    spec: Spec,
+    aims: Aims,
+    progress: Progress = str,
+    effort: Effort = FINE,
+    tuning: Tuning | None = None,
+) -> Proved:
+    """Where only the board's part is in the way, a design with an open tuning does without."""
+    model, aims = nominal_model(spec), aims._replace(stand_in=aims.stand_in and spec.delay > 0)
+    if tuning is not None:
+        return _close(Sketch(spec, model, aims), Tuned(tuning), aims, progress, effort)
+    progress("Choosing the law")
+    sketch, tuned = tuned_sketch(spec, model, aims)
+    why = ""
+    if aims.stand_in and sketch.may_fit(tuned.tuning):
+        try:
+            return _close(sketch, tuned, aims, progress, effort)
+        except DesignError as error:
+            why = f"With a board that stands in there is no design. {error}"
+    proved = _close(sketch, tuned, aims._replace(stand_in=False), progress, effort)
+    return (
+        proved._replace(design=_noted(proved.design, why)) if why and proved.design.baud else proved
+    )
 
 
 def _attempt(spec: Spec, aims: Aims, effort: Effort, tuning: Tuning | None = None) -> Proved | None:
@@ -98,7 +122,7 @@ def _lesser_laws(spec: Spec, error: DesignError) -> Iterator[tuple[Spec, Aims, s
         given_up.append("the law is the paper's, with no prediction")
         if spec.second_choice is not None:
             given_up.append(f"Td is {other.Td:g} s, and any LQR is the continuous one")
-        yield other, Aims(tracking=False, prediction=False), "; ".join(given_up)
+        yield other, Aims(tracking=False, prediction=False, stand_in=False), "; ".join(given_up)
 
 
 def _best_law(spec: Spec, progress: Progress) -> Proved:

@@ -11,21 +11,20 @@ from offline_design.estimation.kalman import decay
 from offline_design.estimation.spares import with_spares
 from offline_design.linear.balancing import weighted_inverse
 from offline_design.linear.discretise import Model
-from offline_design.linear.envelope import envelope_limits
+from offline_design.linear.envelope import envelope_limits, sample_error
 from offline_design.linear.modes import is_hurwitz
 from offline_design.tube.adaptation import Adaptation
 from offline_design.tube.error_loop import error_loop
 from offline_design.tube.residual import residual_of
 from offline_design.tube.tighten import tighten
 from runtime.design.spec import Box, Limit, Spec
-from runtime.design.values import AdmissibleSet, Certificate, Design, Tables, Tightened
+from runtime.design.values import AdmissibleSet, Certificate, Design, StandIn, Tables, Tightened
 
 _SETTLED = 12.0  # time constants, after which an observer has forgotten a gap
 _OFFSET = 1e-4  # of what a load would leave if nothing cancelled it
 _FALLBACKS = {
-    "hold": "Without a command the board holds the last input.",
-    "unstable": "Without a command the board holds the last input, and this plant is not stable "
-    "under that: it rides through a few lost frames, but not through an outage.",
+    "hold": "A board of protocol 1 holds the last input where a command is missing.",
+    "unstable": "A board of protocol 1 cannot fly this design: it would not keep it stable.",
 }
 
 
@@ -39,7 +38,7 @@ def tightened_limits(spec: Spec, adaptation: Adaptation) -> list[Limit]:
 
 def _fallback(spec: Spec, adaptation: Adaptation) -> Literal["baseline", "hold", "unstable"]:
     """A board has neither observer nor prediction, so its baseline law must need neither."""
-    if adaptation.family.loads.sees_state and not spec.dead_ticks:
+    if (spec.measures_states or adaptation.family.loads.piecewise) and not spec.dead_ticks:
         return "baseline"
     return "hold" if is_hurwitz(spec.A) else "unstable"
 
@@ -49,6 +48,14 @@ def _settling_ticks(adaptation: Adaptation) -> int:
     if loads.piecewise:
         return 0
     return int(min(_SETTLED / decay(loads, gains.effect, gains.observer), 2**30))
+
+
+def _stand_in(spec: Spec, adaptation: Adaptation) -> StandIn | None:
+    if adaptation.board is None:
+        return None
+    miss = adaptation.tubes.signals.miss
+    doubt = miss if len(miss) else sample_error(spec, adaptation.envelope)
+    return StandIn(frozen(adaptation.board.allowance), frozen(doubt))
 
 
 def tables_of(spec: Spec, model: Model, adaptation: Adaptation, table: AdmissibleSet) -> Tables:
@@ -64,6 +71,7 @@ def tables_of(spec: Spec, model: Model, adaptation: Adaptation, table: Admissibl
         Kv_inverse=frozen(weighted_inverse(spec.Kv, envelope[n:])),
         envelope=frozen(envelope),
         admissible=table,
+        stand_in=_stand_in(spec, adaptation),
     )
 
 
@@ -112,7 +120,7 @@ def _offset_notes(spec: Spec, model: Model, adaptation: Adaptation) -> list[str]
         j, offset = shares.argmax(), shares.max() > max(_OFFSET * whole.max(), 1e-9)
         if not (loads.sees_state or loads.independent([column])):
             notes.append(f"The sensors cannot see a steady {name}: it is left in the tube.")
-        if offset and adaptation.gains.predicts:
+        if offset and (adaptation.gains.predicts or column >= len(spec.inputs)):
             notes.append(
                 f"A steady {name} can leave {spec.outputs[j]} off by {left[j, column]:.3g}."
             )
@@ -123,13 +131,20 @@ def with_fault_handling(design: Design, model: Model, adaptation: Adaptation) ->
     """The monitor's residual and the spare observers, which no proof of a limit rests on."""
     spec, family = design.spec, adaptation.family
     gains, notes = with_spares(family, adaptation.tuning, adaptation.gains)
-    residual = residual_of(family.loads, error_loop(spec, model, gains), adaptation.envelope)
+    residual = residual_of(
+        family.loads,
+        error_loop(spec, model, gains),
+        adaptation.envelope,
+        adaptation.board,
+        adaptation.tubes.signals.xtilde,
+    )
     if blind := [
         name for name, row in zip(spec.sensors, residual.rows, strict=True) if not any(row)
     ]:
         notes.append(f"A freeze of {' or '.join(blind)} looks like a load, and cannot be found.")
     notes = [*design.certificate.notes, *_offset_notes(spec, model, adaptation), *notes]
-    notes += filter(None, [_FALLBACKS.get(design.tables.fallback)])
+    if design.baud is not None:
+        notes += filter(None, [_FALLBACKS.get(design.tables.fallback)])
     return replace(
         design,
         tables=replace(design.tables, gains=gains, residual=residual),

@@ -2,32 +2,43 @@
 
 from firmware_bridge.wire.framing import frame_size
 from firmware_bridge.wire.messages import Kind, payload_size
+from firmware_bridge.wire.protocol2 import ORDER, SAMPLE, SAMPLE_AND_STATE, Sizes, size_of
 from l1rg_base.errors import DesignError
 
 BITS_PER_BYTE = 10  # 8N1: a start bit, eight of data and a stop bit
 _DEFAULT_RATES = (921_600, 1_500_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 12_000_000)
 
 
-def wire_time(kind: Kind, n: int, m: int, baud: float) -> float:
-    """Seconds that one frame takes."""
-    return frame_size(payload_size(kind, n, m)) * BITS_PER_BYTE / baud
+def wire_time(payloads: tuple[int, ...], baud: float) -> float:
+    """Seconds that the frames of payloads of these sizes take."""
+    return sum(map(frame_size, payloads)) * BITS_PER_BYTE / baud
 
 
-def lowest_baud(n: int, m: int, T: float, delay: float) -> float:
-    """Each frame must fit in a tick, and the two together in the delay."""
-    sensor, command = wire_time(Kind.SENSOR, n, m, 1), wire_time(Kind.COMMAND, n, m, 1)
-    return max(sensor, command, (sensor + command) / delay) / T
+def exchange(sizes: Sizes, protocol: int) -> tuple[int, ...]:
+    """The payloads of a sample and of its answer."""
+    if protocol == 1:
+        return tuple(
+            payload_size(kind, sizes.sensors, sizes.inputs) for kind in (Kind.SENSOR, Kind.COMMAND)
+        )
+    return size_of(SAMPLE, sizes), size_of(ORDER, sizes)
 
 
-def choose_baud(n: int, m: int, T: float, delay: int, asked: int | None) -> int | None:
+def lowest_baud(sizes: Sizes, T: float, delay: float, protocol: int) -> float:
+    """Each frame must fit in a tick, and a sample and its answer together in the delay."""
+    both = exchange(sizes, protocol)
+    longest = max(*both, size_of(SAMPLE_AND_STATE, sizes) * (protocol > 1))
+    return max(wire_time((longest,), 1), wire_time(both, 1) / delay) / T
+
+
+def choose_baud(sizes: Sizes, T: float, delay: int, asked: int | None, protocol: int) -> int | None:
     """The rate asked for if it will do, or else a usual one. None: no serial line is that fast."""
     if delay == 0:
         return None
     if asked is None:
         # The computer needs part of the delay too, so the wire gets three quarters at most.
-        wanted = lowest_baud(n, m, T, 0.75 * delay)
+        wanted = lowest_baud(sizes, T, 0.75 * delay, protocol)
         return next((rate for rate in _DEFAULT_RATES if rate > wanted), None)
-    needed = lowest_baud(n, m, T, delay)
+    needed = lowest_baud(sizes, T, delay, protocol)
     if asked <= needed:
         raise DesignError(
             f"link.baud: {asked} baud cannot carry this plant's frames at T = {T:g} s and a delay "

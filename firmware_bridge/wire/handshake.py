@@ -4,10 +4,12 @@ import secrets
 import select
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import serial
 
+from firmware_bridge.wire import protocol2
 from firmware_bridge.wire.framing import frame, new_decoder, payloads
 from firmware_bridge.wire.messages import (
     VERSION,
@@ -15,19 +17,24 @@ from firmware_bridge.wire.messages import (
     Fallback,
     Hello,
     Kind,
-    is_message,
     largest_payload,
+    payload_size,
     read_hello,
     write_arm,
     write_token,
 )
 from l1rg_base.errors import LinkError, NoBoardError
 
-_RETRY = 0.02
+_RETRY = 0.005
 _ANY_HELLO = 256
 
 
-def probe(port: serial.Serial, timeout: float, stopped: Callable[[], bool] = bool) -> Hello:
+class Identity(NamedTuple):
+    hello: Hello
+    fingerprint: bytes  # of the design in a board of protocol 2; empty for protocol 1
+
+
+def probe(port: serial.Serial, timeout: float, stopped: Callable[[], bool] = bool) -> Identity:
     """Ask until the board answers: opening the port may have reset it."""
     token, payload = secrets.randbits(32) | 1, np.zeros(_ANY_HELLO, np.uint8)
     question = frame(payload[: write_token(payload, Kind.PROBE, token)].tobytes())
@@ -40,9 +47,9 @@ def probe(port: serial.Serial, timeout: float, stopped: Callable[[], bool] = boo
                 ask_at = now + _RETRY
             select.select([port], [], [], _RETRY)
             for answer in payloads(decoder, port.read(4096)):
-                hello = _as_hello(answer, port)
-                if hello is not None and hello.token == token:
-                    return hello
+                board = identity_of(answer, port.port)
+                if board is not None and board.hello.token == token:
+                    return board
     except (OSError, TypeError) as error:
         raise NoBoardError(f"{port.port}: the port went away ({error}).") from error
     heard = "only garbled bytes came" if decoder.state.rejected else "no board answered"
@@ -52,24 +59,35 @@ def probe(port: serial.Serial, timeout: float, stopped: Callable[[], bool] = boo
     )
 
 
-def _as_hello(answer: bytes, port: serial.Serial) -> Hello | None:
-    if len(answer) > 1 and answer[0] == Kind.HELLO and answer[1] != VERSION:
-        raise LinkError(
-            f"{port.port}: the board speaks protocol version {answer[1]}, and this l1rg "
-            f"version {VERSION}. Build the firmware with this l1rg's board library."
-        )
-    payload = np.frombuffer(answer, np.uint8)
-    if not is_message(payload, Kind.HELLO, 0, 0):
+def identity_of(answer: bytes, device: str | None) -> Identity | None:
+    """None unless this is a HELLO."""
+    if len(answer) < 2 or answer[0] != Kind.HELLO:
         return None
-    return Hello(*map(int, read_hello(payload)))
+    if answer[1] not in (VERSION, protocol2.VERSION):
+        raise LinkError(
+            f"{device}: the board speaks protocol version {answer[1]}, and this l1rg versions "
+            f"{VERSION} and {protocol2.VERSION}. Build the firmware with this l1rg's board library."
+        )
+    size = payload_size(Kind.HELLO, 0, 0)
+    if len(answer) != (size if answer[1] == VERSION else protocol2.HELLO_SIZE):
+        return None
+    return Identity(Hello(*map(int, read_hello(np.frombuffer(answer, np.uint8)))), answer[size:])
 
 
-def check_board(hello: Hello, arm: Arm, device: str) -> None:
-    """Refuse a board of other sizes, another T, or too short a queue."""
+def check_board(identity: Identity, arm: Arm, fingerprint: bytes, device: str) -> None:
+    """Refuse a board of other sizes, another T, too short a queue, or another design."""
+    hello = identity.hello
     if (hello.n, hello.m) != (arm.n, arm.m):
         board = f"{hello.n} states and {hello.m} inputs, and the design {arm.n} and {arm.m}"
     elif hello.period_ns != arm.period_ns:
         board = f"T = {hello.period_ns / 1e9:.9g} s, and the design {arm.period_ns / 1e9:.9g} s"
+    elif identity.fingerprint not in (b"", fingerprint):
+        ours = f"has {fingerprint.hex()}" if fingerprint else "is for protocol 1 only"
+        raise LinkError(
+            f"{device}: the board was built for another design, with the fingerprint "
+            f"{identity.fingerprint.hex()}; this one {ours}. Fly the design that it was built "
+            "for, or build its firmware again with `l1rg board`."
+        )
     elif hello.max_delay < arm.delay:
         board = f"room for a delay of {hello.max_delay} ticks, and the design needs {arm.delay}"
     else:

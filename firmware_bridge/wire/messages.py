@@ -1,19 +1,16 @@
-"""The payloads of protocol version 1. docs/protocol.md gives them byte by byte.
+"""The payloads of protocol 1, and those that protocol 2 shares.
 
-A `write_` function fills a payload and returns its size; a `read_` function takes one whose
-kind and size `is_message` has checked.
+docs/protocol.md gives them byte by byte. A `write_` function fills a payload and returns its
+size; a `read_` function takes one whose kind and size `is_message` has checked.
 """
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from firmware_bridge.wire.fields import Floats, get, get_floats, put, put_floats
 from l1rg_base.jit.compiled import Bytes, inlined
 
 VERSION = 1
-Floats = NDArray[np.floating[Any]]
 
 
 class Kind(IntEnum):
@@ -100,106 +97,76 @@ def ticks_between(earlier: int, later: int) -> int:
 
 
 @inlined
-def _put(payload: Bytes, at: int, width: int, value: int) -> int:
-    for index in range(width):
-        payload[at + index] = value >> 8 * index & 0xFF
-    return at + width
-
-
-@inlined
-def _get(payload: Bytes, at: int, width: int) -> int:
-    value = 0
-    for index in range(width):
-        value |= np.int64(payload[at + index]) << 8 * index  # type: ignore[assignment]
-    return value
-
-
-@inlined
-def _put_floats(payload: Bytes, at: int, values: Floats) -> int:
-    for index in range(len(values)):
-        bits: Any = np.float32(values[index]).view(np.uint32)
-        at = _put(payload, at, 4, bits)
-    return at
-
-
-@inlined
-def _get_floats(payload: Bytes, at: int, values: Floats) -> int:
-    for index in range(len(values)):
-        values[index] = np.uint32(_get(payload, at + 4 * index, 4)).view(np.float32)
-    return at + 4 * len(values)
-
-
-@inlined
 def write_token(payload: Bytes, kind: Kind, token: int) -> int:
     """PROBE, SYNC and END carry one number each."""
     payload[0] = kind.value
-    return _put(payload, 1, 4, token)
+    return put(payload, 1, 4, token)
 
 
 @inlined
 def read_token(payload: Bytes) -> int:
-    return _get(payload, 1, 4)
+    return get(payload, 1, 4)
 
 
 @inlined
 def write_hello(payload: Bytes, hello: Hello) -> int:
     payload[0], payload[1], payload[2] = Kind.HELLO.value, hello.version, hello.n
     payload[3], payload[4], payload[5] = hello.m, hello.max_delay, hello.session
-    return _put(payload, _put(payload, 6, 8, hello.period_ns), 4, hello.token)
+    return put(payload, put(payload, 6, 8, hello.period_ns), 4, hello.token)
 
 
 @inlined
 def _read_identity(payload: Bytes) -> tuple[int, int, int, int, int, int]:
     """HELLO and ARM begin alike."""
-    version, n, m = _get(payload, 1, 1), _get(payload, 2, 1), _get(payload, 3, 1)
-    return version, n, m, _get(payload, 4, 1), _get(payload, 5, 1), _get(payload, 6, 8)
+    version, n, m = get(payload, 1, 1), get(payload, 2, 1), get(payload, 3, 1)
+    return version, n, m, get(payload, 4, 1), get(payload, 5, 1), get(payload, 6, 8)
 
 
 @inlined
 def read_hello(payload: Bytes) -> Hello:
     version, n, m, max_delay, session, period_ns = _read_identity(payload)
-    return Hello(version, n, m, max_delay, session, period_ns, _get(payload, 14, 4))
+    return Hello(version, n, m, max_delay, session, period_ns, get(payload, 14, 4))
 
 
 @inlined
 def write_arm(payload: Bytes, arm: Arm, fallback: Fallback) -> int:
     payload[0], payload[1], payload[2] = Kind.ARM.value, arm.version, arm.n
     payload[3], payload[4], payload[5] = arm.m, arm.delay, arm.session
-    at = _put_floats(payload, _put(payload, 6, 8, arm.period_ns), fallback.Kx)
-    at = _put_floats(payload, _put_floats(payload, at, fallback.low), fallback.high)
-    return _put_floats(payload, at, fallback.trusted)
+    at = put_floats(payload, put(payload, 6, 8, arm.period_ns), fallback.Kx)
+    at = put_floats(payload, put_floats(payload, at, fallback.low), fallback.high)
+    return put_floats(payload, at, fallback.trusted)
 
 
 @inlined
 def read_arm(payload: Bytes, fallback: Fallback) -> Arm:
-    at = _get_floats(payload, _get_floats(payload, 14, fallback.Kx), fallback.low)
-    _get_floats(payload, _get_floats(payload, at, fallback.high), fallback.trusted)
+    at = get_floats(payload, get_floats(payload, 14, fallback.Kx), fallback.low)
+    get_floats(payload, get_floats(payload, at, fallback.high), fallback.trusted)
     return Arm(*_read_identity(payload))
 
 
 @inlined
 def write_sensor(payload: Bytes, sensor: Sensor, x: Floats, applied: Floats) -> int:
     payload[0], payload[1], payload[2] = Kind.SENSOR.value, sensor.session, sensor.flags
-    at = _put(payload, _put(payload, 3, 4, sensor.tick), 4, sensor.source)
-    at = _put(payload, at, 4, sensor.missed)
-    return _put_floats(payload, _put_floats(payload, at, x), applied)
+    at = put(payload, put(payload, 3, 4, sensor.tick), 4, sensor.source)
+    at = put(payload, at, 4, sensor.missed)
+    return put_floats(payload, put_floats(payload, at, x), applied)
 
 
 @inlined
 def read_sensor(payload: Bytes, x: Floats, applied: Floats) -> Sensor:
-    _get_floats(payload, _get_floats(payload, 15, x), applied)
-    tick, source, missed = _get(payload, 3, 4), _get(payload, 7, 4), _get(payload, 11, 4)
-    return Sensor(_get(payload, 1, 1), _get(payload, 2, 1), tick, source, missed)
+    get_floats(payload, get_floats(payload, 15, x), applied)
+    tick, source, missed = get(payload, 3, 4), get(payload, 7, 4), get(payload, 11, 4)
+    return Sensor(get(payload, 1, 1), get(payload, 2, 1), tick, source, missed)
 
 
 @inlined
 def write_command(payload: Bytes, command: Command, u: Floats, feedforward: Floats) -> int:
     payload[0], payload[1] = Kind.COMMAND.value, command.session
-    at = _put(payload, 2, 4, command.stamp)
-    return _put_floats(payload, _put_floats(payload, at, u), feedforward)
+    at = put(payload, 2, 4, command.stamp)
+    return put_floats(payload, put_floats(payload, at, u), feedforward)
 
 
 @inlined
 def read_command(payload: Bytes, u: Floats, feedforward: Floats) -> Command:
-    _get_floats(payload, _get_floats(payload, 6, u), feedforward)
-    return Command(_get(payload, 1, 1), _get(payload, 2, 4))
+    get_floats(payload, get_floats(payload, 6, u), feedforward)
+    return Command(get(payload, 1, 1), get(payload, 2, 4))

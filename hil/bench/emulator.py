@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,9 @@ from l1rg_base.errors import LinkError
 from l1rg_base.jit.compiled import bind
 from l1rg_base.realtime import PRIORITY, go_realtime, unlock_memory
 from runtime.design.spec import Spec
+from runtime.design.values import Design
+from runtime.flight.arming import flight_baud, protocol_of
+from runtime.record.ring import Entry, note_report
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Setup:
     plant: str | None = None  # see `OwnPlant`; None is the spec's own
     board: Wiring | None = None  # firmware, which implies lockstep; None is the emulated board
     failures: tuple[Failure, ...] = ()
+    protocol: int | None = None  # None is the best that the design has
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,22 +48,26 @@ class Outcome:
     slips: int
     lateness: NDArray[np.int64]
     refused: list[str]
+    report: NDArray[Any]  # the last of a board that stands in, as a row of the log; or no row
 
 
 class Emulator:
     """Everything is compiled and started here; `run` then flies the scenario once."""
 
-    def __init__(self, spec: Spec, baud: int, setup: Setup, real_wire: bool = False) -> None:
+    def __init__(self, design: Design, setup: Setup, real_wire: bool = False) -> None:
         """A real wire takes its own time, so none is added."""
+        spec, baud, protocol = design.spec, flight_baud(design), protocol_of(design, setup.protocol)
         line = new_line(spec, setup.faults, math.inf if real_wire else baud, setup.seed)
         self.truth = new_truth(spec, setup.seed, setup.failures)
-        self.bench = new_bench(spec, line, setup.lockstep or setup.board is not None)
+        self.bench = new_bench(
+            design, line, setup.lockstep or setup.board is not None, protocol == 2
+        )
         self._hang_up, self._opened = bind(hang_up, line), ExitStack()
         self._await_arming: Callable[[], None]
         self._fly: Callable[[], None]
         if setup.board is not None:
             x, step = self._stepped_plant(spec, setup.plant)
-            board = self._opened.enter_context(open_firmware(spec, baud, setup.board))
+            board = self._opened.enter_context(open_firmware(design, protocol, setup.board))
             firmware = Lockstep(self.bench, self.truth, board)
             self._await_arming, self._fly = firmware.await_arming, partial(firmware.fly, x, step)
             return
@@ -102,8 +111,17 @@ class Emulator:
         if bench.line.state.gone:
             raise LinkError("the emulator's port went away.")
         state, lateness = bench.state, bench.lateness[: self.truth.count.ticks]
+        last = Entry.array(int(bench.stands_in))
+        for entry in last.view(np.recarray):
+            note_report(entry, bench.stand_in_board.stand_in.report)
         return Outcome(
-            self.truth, int(state.missed), bool(state.clipped), int(state.slips), lateness, refused
+            self.truth,
+            int(state.missed),
+            bool(state.clipped),
+            int(state.slips),
+            lateness,
+            refused,
+            last,
         )
 
     def _fly_stepwise(self, exchange: Callable[[], bool], step: Callable[[], object]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from firmware_bridge.wire.port import open_pty
 from hil.bench.emulator import Emulator, Outcome, Setup
 from l1rg_base.errors import Error, LinkError
-from runtime.design.spec import Spec
+from runtime.design.values import Design
 
 
 class EmulatorProcess:
@@ -42,7 +42,7 @@ class EmulatorProcess:
 
 
 @contextmanager
-def emulator_process(spec: Spec, baud: int, setup: Setup) -> Iterator[EmulatorProcess]:
+def emulator_process(design: Design, setup: Setup) -> Iterator[EmulatorProcess]:
     ours, theirs = Pipe()
     # -P: a folder named `runtime` where the user stands must not be imported.
     command = [sys.executable, "-P", "-m", __name__, str(theirs.fileno())]
@@ -56,7 +56,7 @@ def emulator_process(spec: Spec, baud: int, setup: Setup) -> Iterator[EmulatorPr
     )
     theirs.close()
     try:
-        ours.send((spec, baud, setup))
+        ours.send((design, setup))
         yield EmulatorProcess(ours)
     finally:
         ours.close()

@@ -4,22 +4,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.wire.messages import CLIPPED
-from hil.bench.board import Board, board_receive, board_tick, new_board
 from hil.bench.channel import post, take
+from hil.bench.fallback_board import Board, board_receive, board_tick, new_board
 from hil.bench.line import FOREVER, Line, begin_tick, carry, reset, synchronise
+from hil.bench.stand_in_board import (
+    StandInBoard,
+    new_stand_in_board,
+    stand_in_receive,
+    stand_in_sample,
+)
 from hil.plants.spec_plant import Plant, advance
 from hil.plants.truth import Truth, measure, scenario_ticks
 from l1rg_base.arrays import Array
 from l1rg_base.jit import libc
-from l1rg_base.jit.compiled import Struct, compiled
+from l1rg_base.jit.compiled import Struct, compiled, inlined
 from l1rg_base.jit.group import Group
-from runtime.design.spec import MAX_DELAY, Spec
+from l1rg_base.jit.vectors import copy
+from runtime.design.spec import MAX_DELAY
+from runtime.design.values import Design
 
 _POLL = libc.SECOND // 1000
 
 
 class BenchState(Struct):
     deadline: int  # of the next tick
+    armed: bool
     missed: int
     clipped: bool
     slips: int  # times that the emulator itself woke too late, and put its clock back
@@ -27,7 +36,10 @@ class BenchState(Struct):
 
 class Bench(Group):
     state: BenchState
+    stands_in: bool  # which of the two boards is on the line
     board: Board
+    stand_in_board: StandInBoard
+    period_ns: int
     line: Line
     lockstep: bool
     y: Array  # (s,)
@@ -35,27 +47,50 @@ class Bench(Group):
     lateness: NDArray[np.int64]  # (ticks,) of each wake-up, in ns
 
 
-def new_bench(spec: Spec, line: Line, lockstep: bool) -> Bench:
-    n, m = len(spec.sensors), len(spec.inputs)
-    board = new_board(n, m, spec.period_ns, MAX_DELAY)
-    lateness = np.zeros(scenario_ticks(spec), np.int64)
-    return Bench(BenchState.new(), board, line, lockstep, np.zeros(n), np.zeros(m), lateness)
+def new_bench(design: Design, line: Line, lockstep: bool, stands_in: bool) -> Bench:
+    spec, s, m = design.spec, len(design.spec.sensors), len(design.spec.inputs)
+    boards = new_board(s, m, spec.period_ns, MAX_DELAY), new_stand_in_board(design)
+    y, u, lateness = np.zeros(s), np.zeros(m), np.zeros(scenario_ticks(spec), np.int64)
+    return Bench(
+        BenchState.new(), stands_in, *boards, spec.period_ns, line, lockstep, y, u, lateness
+    )
 
 
 @compiled
 def _feed_board(bench: Bench, due: int, now: int) -> None:
-    line = bench.line
+    line, first, second = bench.line, bench.board, bench.stand_in_board
+    frame = second.encoder.frame if bench.stands_in else first.encoder.frame
     for index in range(take(line.up, due, line.buffer)):
-        size = board_receive(bench.board, line.buffer[index])
+        byte = line.buffer[index]
+        size = stand_in_receive(second, byte) if bench.stands_in else board_receive(first, byte)
         if size:
-            post(line.down, bench.board.encoder.frame[:size], now)
+            post(line.down, frame[:size], now)
+    bench.state.armed = first.state.session != 0 or second.stand_in.report.session != 0
+
+
+@inlined
+def _tick_board(bench: Bench) -> None:
+    """On the sample `bench.y`."""
+    state, down = bench.state, bench.line.down
+    if bench.stands_in:
+        second, report = bench.stand_in_board, bench.stand_in_board.stand_in.report
+        post(down, second.encoder.frame[: stand_in_sample(second, bench.y)], state.deadline)
+        state.missed, state.clipped = report.missed, report.bits & CLIPPED != 0
+        copy(second.stand_in.u, bench.u)
+        return
+    board, missed = bench.board, bench.board.state.missed
+    post(down, board.encoder.frame[: board_tick(board, bench.y)], state.deadline)
+    state.missed += board.state.missed != missed or board.state.session == 0
+    state.clipped |= board.state.flags & CLIPPED != 0
+    for j in range(len(bench.u)):
+        bench.u[j] = board.u[j]
 
 
 @compiled
 def await_arming(bench: Bench) -> None:
     """The plant stands still until a controller has armed the board."""
     line = bench.line
-    while bench.board.state.session == 0 and not line.state.stop:
+    while not bench.state.armed and not line.state.stop:
         carry(line, libc.now() + _POLL)
         _feed_board(bench, FOREVER, libc.now())
     if bench.lockstep:
@@ -67,7 +102,7 @@ def await_arming(bench: Bench) -> None:
 @compiled
 def exchange(bench: Bench, truth: Truth, x: Array) -> bool:
     """Wait for the next tick, sample x, and set `bench.u`. False if the run has been stopped."""
-    state, line, board = bench.state, bench.line, bench.board
+    state, line = bench.state, bench.line
     if bench.lockstep:
         synchronise(line, state.deadline)
     else:
@@ -77,7 +112,7 @@ def exchange(bench: Bench, truth: Truth, x: Array) -> bool:
         now = libc.now()
         bench.lateness[truth.count.ticks] = now - state.deadline
         # A real board is never late. Catching up in a burst would blame the controller for it.
-        if now - state.deadline > board.state.period_ns // 2:
+        if now - state.deadline > bench.period_ns // 2:
             state.deadline = now
             state.slips += 1
     if line.state.stop:
@@ -86,13 +121,8 @@ def exchange(bench: Bench, truth: Truth, x: Array) -> bool:
     _feed_board(bench, state.deadline, state.deadline)
     begin_tick(line, truth.count.ticks)
     measure(truth, x, bench.y)
-    missed = board.state.missed
-    post(line.down, board.encoder.frame[: board_tick(board, bench.y)], state.deadline)
-    state.missed += board.state.missed != missed or board.state.session == 0
-    state.clipped |= board.state.flags & CLIPPED != 0
-    for j in range(len(bench.u)):
-        bench.u[j] = board.u[j]
-    state.deadline += board.state.period_ns
+    _tick_board(bench)
+    state.deadline += bench.period_ns
     return True
 
 

@@ -10,7 +10,7 @@ from hil.simulation.run import Run, run_of, tally_truth
 from hil.simulation.simulator import check_finite, first_command
 from runtime.design.spec import Schedule
 from runtime.design.values import Design
-from runtime.flight.arming import flight_baud
+from runtime.flight.arming import flight_baud, protocol_of
 from runtime.flight.runner import Flight
 from runtime.record.ring import Rows, join_rows
 from runtime.record.verdict import Tally
@@ -29,6 +29,8 @@ def tally_outcome(tally: Tally, outcome: Outcome) -> None:
     tally.missed, tally.clipped = outcome.missed, outcome.clipped
     tally.counts["slips of the emulator's clock"] = outcome.slips
     tally_truth(tally, outcome.truth)
+    if len(outcome.report):
+        tally.add_reports(np.array([tally.ticks * tally.design.spec.T]), outcome.report)
 
 
 def _plainly(flight: Flight, device: str) -> Iterable[Rows]:
@@ -43,10 +45,12 @@ def fly_bench(
 ) -> Run:
     """`fly` runs `Flight.rows` on the device, with whatever the caller wants around it."""
     spec = design.spec
+    flight_baud(design)
+    protocol_of(design, setup.protocol)
     if setup.plant is None:
         check_start(design)
     # The two sides compile at the same time.
-    with emulator_process(spec, flight_baud(design), setup) as emulator:
+    with emulator_process(design, setup) as emulator:
         flight = Flight(design, schedule)
         trace = join_rows(design, list(fly(flight, emulator.device()))).trace(design)
         outcome = emulator.finish()

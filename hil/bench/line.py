@@ -3,7 +3,8 @@
 import numpy as np
 
 from firmware_bridge.wire.framing import Decoder, Encoder, feed, new_decoder, new_encoder, seal
-from firmware_bridge.wire.messages import Kind, is_message, largest_payload, read_token, write_token
+from firmware_bridge.wire.messages import Kind, is_message, read_token, write_token
+from firmware_bridge.wire.protocol2 import Sizes, capacity
 from hil.bench.channel import CAPACITY, Channel, Faults, new_channel, next_due, post, take
 from l1rg_base.jit import libc
 from l1rg_base.jit.compiled import Bytes, Struct, compiled, inlined
@@ -33,14 +34,14 @@ class Line(Group):
 
 
 def new_line(spec: Spec, faults: Faults, baud: float, seed: int) -> Line:
-    capacity = largest_payload(len(spec.sensors), len(spec.inputs))
-    decoder = new_decoder(capacity)
+    longest = capacity(Sizes(*spec.Cm.shape, *spec.Kv.shape))
+    decoder = new_decoder(longest)
     return Line(
         state=LineState.new(),
         down=new_channel("sensors", faults, spec.T, baud, seed),
         up=new_channel("commands", faults, spec.T, baud, seed),
         decoder=decoder,
-        encoder=Encoder(decoder.payload, new_encoder(capacity).frame),
+        encoder=Encoder(decoder.payload, new_encoder(longest).frame),
         buffer=np.zeros(CAPACITY, np.uint8),
     )
 
@@ -62,6 +63,10 @@ def _listen(line: Line, deadline: int, sent_at: int) -> None:
         if is_message(line.decoder.payload[:size], Kind.SYNC, 0, 0):
             line.state.echoed = read_token(line.decoder.payload)
         elif size:
+            # A controller that is looking for its board echoes nothing, so time goes on for it.
+            payload = line.decoder.payload[:size]
+            if is_message(payload, Kind.PROBE, 0, 0) and read_token(payload):
+                line.state.echoed = line.state.token
             frame = line.encoder.frame[: seal(line.encoder, size)]
             post(line.up, frame, libc.now() if sent_at < 0 else sent_at)
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from firmware_bridge.wire.baud import wire_time
+from firmware_bridge.wire.baud import exchange, wire_time
 from firmware_bridge.wire.handshake import check_board, probe
-from firmware_bridge.wire.messages import Kind
+from firmware_bridge.wire.messages import Kind, payload_size
 from firmware_bridge.wire.port import open_port
+from firmware_bridge.wire.protocol2 import HELLO_SIZE
 from hil.doctor import traps
 from hil.doctor.finding import Finding
 from hil.doctor.latency import Latency, round_trips, wake_ups
@@ -20,7 +21,8 @@ from hil.doctor.rehearsal import Rehearsal, rehearse
 from l1rg_base.errors import LinkError
 from l1rg_base.realtime import go_realtime, unlock_memory
 from runtime.design.values import Design
-from runtime.flight.arming import arming, flight_baud
+from runtime.flight.arming import arming, flight_baud, frame_sizes
+from runtime.flight.firmware import fingerprint_of
 
 R = TypeVar("R")
 _FIRST_ANSWER = 5.0
@@ -45,17 +47,18 @@ class Examination:
         return all(finding.status != "failed" for finding in self.findings)
 
 
-def _wire(design: Design, *kinds: Kind) -> float:
-    n, m = len(design.spec.sensors), len(design.spec.inputs)
-    return sum(wire_time(kind, n, m, flight_baud(design)) for kind in kinds)
+def _exchange(design: Design) -> tuple[int, ...]:
+    return exchange(frame_sizes(design), 2 if design.tables.stand_in else 1)
 
 
 def answer_time(design: Design, timings: Timings, pick: Callable[[Latency], float]) -> float:
     """From a sample to its command's arrival: wire + max(wake-up, round trip - its wire) + tick."""
-    waiting = pick(timings.wake_up)
+    baud = flight_baud(design)
+    hello = HELLO_SIZE if design.tables.stand_in else payload_size(Kind.HELLO, 0, 0)
+    waiting, greeting = pick(timings.wake_up), (payload_size(Kind.PROBE, 0, 0), hello)
     if timings.round_trip is not None:
-        waiting = max(waiting, pick(timings.round_trip) - _wire(design, Kind.PROBE, Kind.HELLO))
-    return _wire(design, Kind.SENSOR, Kind.COMMAND) + waiting + pick(timings.tick)
+        waiting = max(waiting, pick(timings.round_trip) - wire_time(greeting, baud))
+    return wire_time(_exchange(design), baud) + waiting + pick(timings.tick)
 
 
 def judge_delay(design: Design, timings: Timings) -> tuple[int, Finding]:
@@ -108,7 +111,7 @@ def _computer(design: Design, rehearsal: Rehearsal, wake_up: Latency) -> Iterato
     yield Finding("wake-up", "ok" if wake_up.p999 < T else "warning", str(wake_up))
     # No delay helps a loop that cannot keep up.
     yield Finding("tick", "ok" if rehearsal.tick.median < T else "failed", str(rehearsal.tick))
-    sensor, command = _wire(design, Kind.SENSOR), _wire(design, Kind.COMMAND)
+    sensor, command = (wire_time((size,), flight_baud(design)) for size in _exchange(design))
     yield Finding(
         "wire",
         "ok" if max(sensor, command) < T else "failed",
@@ -126,12 +129,12 @@ def examine_link(
     try:
         with open_port(device, flight_baud(design)) as port:
             findings += traps.port_traps(device)
-            hello = probe(port, _FIRST_ANSWER)
-            check_board(hello, arming(design, session=0)[0], device)
+            board = probe(port, _FIRST_ANSWER)
+            check_board(board, arming(design, session=0)[0], fingerprint_of(design), device)
             times, lost = _like_the_loop(core, seconds, partial(round_trips, port, design.spec.T))
     except LinkError as error:
         return [*findings, Finding("board", "failed", str(error))], None
-    armed = "already armed" if hello.session else "not armed"
+    armed = "already armed" if board.hello.session else "not armed"
     findings.append(Finding("board", "ok", f"it has the design's sizes and T, and is {armed}."))
     if lost:
         message = f"{lost} of {lost + len(times)} got no answer. Check the cable and its ground."

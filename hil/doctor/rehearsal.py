@@ -10,7 +10,6 @@ from hil.bench.emulator_process import emulator_process
 from hil.doctor.latency import Latency
 from runtime.design.spec import Scenario, Schedule, Spec
 from runtime.design.values import Design
-from runtime.flight.arming import flight_baud
 from runtime.flight.loop import fly
 from runtime.flight.runner import Flight
 from runtime.record.ring import join_rows
@@ -36,7 +35,7 @@ def swinging_scenario(spec: Spec) -> Scenario:
 
 def rehearse(design: Design, core: int) -> Rehearsal:
     spec = replace(design.spec, scenario=swinging_scenario(design.spec))
-    with emulator_process(spec, flight_baud(design), Setup(lockstep=True)) as emulator:
+    with emulator_process(replace(design, spec=spec), Setup(lockstep=True)) as emulator:
         flight = Flight(design, spec.scenario.reference)
         rows = join_rows(design, list(flight.rows(emulator.device(), core=core)))
         emulator.finish()

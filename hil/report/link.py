@@ -7,10 +7,12 @@ from hil.report.signals import Signals
 from hil.report.timeline import Timeline
 from l1rg_base.arrays import Array
 from runtime.flight.modes import Cause, Mode
-from runtime.law.status import ALARMS, BAD_SAMPLE
+from runtime.law.status import ALARMS, BAD_SAMPLE, DISAGREED
 
 _FALLBACK = Style("ticks on the fallback", GREY, "area")
 _OUTAGE = Style("mostly on the fallback", "#dfe3e8", "area")
+_STOOD_IN = Style("the board stood in", "#8fc7a4", "area")
+_ALONE = Style("mostly the board alone", "#e2f1e7", "area")
 _ALARM = Style("monitor alarm", PURPLE, "area")
 _BAD_SAMPLE = Style("bad sample", ORANGE, "area")
 _CLIPPED = Style("input clipped", RED, "area")
@@ -19,9 +21,11 @@ _LINE = Style("", BLUE, width=1.0)
 
 
 def _missed(signals: Signals) -> Array:
-    """Ticks on the fallback up to each row of the log, over all armings."""
+    """Ticks without a command up to each row of the log, over all armings."""
     count = signals.entries["missed"]
-    new = np.where(signals.entries["fresh"], count, np.diff(count, prepend=np.uint32(0)))
+    before = np.append(np.uint32(0), count[:-1])
+    cleared = signals.entries["fresh"] & (~signals.entries["stands_in"] | (count < before))
+    new = np.where(cleared, count, count - before[: len(count)])
     return np.cumsum(new, dtype=np.float64)
 
 
@@ -38,14 +42,15 @@ def _fallback_share(signals: Signals) -> Array:
 def marks(signals: Signals) -> tuple[Mark, ...]:
     time, entries, share = signals.time, signals.entries, _fallback_share(signals)
     armings = signals.logged[1:][entries["fresh"][1:]]
+    mostly, some = (_ALONE, _STOOD_IN) if signals.verdict.stands_in else (_OUTAGE, _FALLBACK)
     found = [
-        Mark(_OUTAGE, time.spans(share > 0.5), (0, 1)),
-        Mark(_FALLBACK, time.spans(share > 0), (0, 0.025)),
+        Mark(mostly, time.spans(share > 0.5), (0, 1)),
+        Mark(some, time.spans(share > 0), (0, 0.025)),
         Mark(_ARMING, np.repeat(time.spans(time.holding(armings))[:, :1], 2, axis=1), (0, 1)),
     ]
     for style, rows, heights in (
         (_BAD_SAMPLE, entries["status"] & BAD_SAMPLE != 0, (0.025, 0.055)),
-        (_ALARM, entries["status"] & ALARMS != 0, (0.97, 1.0)),
+        (_ALARM, entries["status"] & (ALARMS | DISAGREED) != 0, (0.97, 1.0)),
         (_CLIPPED, entries["clipped"], (0.94, 0.97)),
     ):
         found.append(Mark(style, time.spans(time.holding(signals.logged[rows])), heights))

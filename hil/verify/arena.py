@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_bridge.wire.messages import CLIPPED
+from firmware_bridge.wire.protocol2 import ODD_START
 from hil.verify.closed_loop import Cells, ClosedLoop, Script, fly, new_loop, rewind
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from runtime.control.controller import command_governor
+from runtime.control.stand_in import new_stand_in
 from runtime.design.values import Design
 from runtime.law.constants import Law, law_of
-from runtime.law.status import ALARMS, BAD_SAMPLE
+from runtime.law.status import ALARMS, BAD_SAMPLE, DISAGREED
 
 _SHORTEST_RUN, _LONGEST_RUN = 1000, 50_000
 _SETTLED = 4.0  # time constants
@@ -66,12 +69,17 @@ class Arena:
         self.run_ticks = round(min(max(wanted, _SHORTEST_RUN), _LONGEST_RUN))
 
     def new_loop(self) -> ClosedLoop:
-        return new_loop(self.law, np.array([each.weights for each in self.quantities]))
+        return new_loop(
+            self.law,
+            new_stand_in(self.design),
+            np.array([each.weights for each in self.quantities]),
+        )
 
     def fly(
         self, case: str, loop: ClosedLoop, x0: Array, legs: Sequence[tuple[Cells, Script]]
     ) -> Outcome:
-        rewind(loop, x0)
+        """With any loss in it, the case is flown through a board that stands in."""
+        rewind(loop, x0, linked=any(script.losses.any() for _, script in legs))
         engaged = all(fly(loop, *leg) or self._start_by_search(loop, *leg) for leg in legs)
         failures = dict(self._failures(loop))
         if not engaged:
@@ -97,5 +105,9 @@ class Arena:
                 yield f"tube:{name}", f"{name} strayed by {widest:.6g}, past its tube of {tube:.6g}"
         if loop.flags.status & ALARMS:
             yield "monitor", "the monitor fired, though the assumptions held"
+        if loop.flags.status & DISAGREED:
+            yield "board", "the board and the controller disagreed, though nothing was lost"
+        if loop.board.report.passed or loop.board.report.bits & (CLIPPED | ODD_START):
+            yield "report", "the board reported a limit passed, a clipped input or an odd start"
         if loop.flags.status & BAD_SAMPLE:
             yield "sample", "the tick refused a sample as absurd or frozen"

@@ -1,6 +1,7 @@
 """Random runs: starts, references, f, noise and disturbances, all within the spec's bounds.
 
-A run depends on the seed and its own number alone, so any one can be flown again.
+A run depends on the seed and its own number alone, so any one can be flown again. Where
+the board stands in, every second run loses frames too.
 """
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from hil.plants.randomness import uniform
 from hil.verify.arena import Arena, Outcome
 from hil.verify.closed_loop import cells_between, new_script
+from hil.verify.losses import random_losses
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import compiled, inlined
 from offline_design.linear.discretise import tick_grid
@@ -66,5 +68,8 @@ class Campaign:
             for values, low, high, shortest in signals:
                 _draw(values, low.copy(), high.copy(), shortest, self._seed, stream)
                 stream += len(low)
+            if arena.design.tables.stand_in is not None:
+                losses = random_losses(np.random.default_rng([self._seed, run]), len(script.r))
+                script.losses[:] = losses * (run % 2)
             outcomes.append(arena.fly(f"random:{run}", loop, x0[0], [(self._cells, script)]))
         return outcomes

@@ -4,16 +4,20 @@ The loop keeps a nominal system of its own, so it does not take the tick's word 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import expm
 
+from hil.verify.lossy_link import exchange
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import Struct, compiled, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy, dot, fill
 from runtime.control.direct import Issued, new_issued, step
+from runtime.control.stand_in import StandIn, power_on
 from runtime.design.spec import Spec
 from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample, new_memory, new_sample
+from runtime.law.status import ANSWERED
 
 
 class Cells(Group):
@@ -27,12 +31,15 @@ class Script(Group):
     r: Array  # (ticks, p)
     noise: Array  # (ticks, s)
     pushes: Array  # (ticks * cells, channels) in [-1, 1]
+    losses: NDArray[np.uint8]  # (ticks,) of `Loss`; none without a board that stands in
     nominal: Array  # (ticks, n + m), written in flight: (xn, un) as each tick begins
     error: Array  # (ticks, n + m), likewise: (x - xn, u - un)
 
 
 class Flags(Struct):
     status: int  # every `Status` that the tick has returned
+    tick: int
+    linked: bool  # a board stands in between the controller and the plant
 
 
 class ClosedLoop(Group):
@@ -40,7 +47,9 @@ class ClosedLoop(Group):
     memory: Memory
     sample: Sample
     issued: Issued
+    board: StandIn
     flags: Flags
+    y: Array  # (s,)
     true: Array  # (n + m,): (x, u)
     nominal: Array  # (n + m,): (xn, un)
     spare: Array  # (2, n)
@@ -73,23 +82,35 @@ def new_script(spec: Spec, cells: Cells, ticks: int) -> Script:
         r=np.zeros((ticks, len(spec.outputs))),
         noise=np.zeros((ticks, len(spec.sensors))),
         pushes=np.zeros((ticks * count, channels)),
+        losses=np.zeros(ticks, np.uint8),
         nominal=np.zeros((ticks, n + m)),
         error=np.zeros((ticks, n + m)),
     )
 
 
-def new_loop(law: Law, weights: Array) -> ClosedLoop:
+def new_loop(law: Law, board: StandIn, weights: Array) -> ClosedLoop:
     n, m = law.Bd.shape
-    parts = law, new_memory(law), new_sample(law), new_issued(law), Flags.new()
+    parts = (
+        law,
+        new_memory(law),
+        new_sample(law),
+        new_issued(law),
+        board,
+        Flags.new(),
+        np.zeros(len(law.Cm)),
+    )
     signals = np.zeros(n + m), np.zeros(n + m), np.zeros((2, n))
     queue = np.zeros((law.dead_ticks + 1, m + len(law.rest)))
     return ClosedLoop(*parts, *signals, queue, frozen(weights), *np.zeros((3, len(weights))))
 
 
-def rewind(loop: ClosedLoop, x0: Array) -> None:
+def rewind(loop: ClosedLoop, x0: Array, linked: bool = False) -> None:
     """Back to before the first tick."""
     loop.memory.progress.tick, loop.sample.moment.source, loop.flags.status = -1, -1, 0
     loop.issued.u[:] = loop.issued.feedforward[:] = loop.dead_time[:] = 0
+    loop.flags.tick, loop.flags.linked, loop.sample.moment.stands_in = 0, linked, linked
+    power_on(loop.board)
+    loop.board.report.session = 1
     loop.true[: len(x0)] = x0
     loop.lowest[:], loop.highest[:], loop.widest[:] = np.inf, -np.inf, 0
 
@@ -107,14 +128,37 @@ def _watch(loop: ClosedLoop) -> None:
 
 
 @inlined
-def _actuate(loop: ClosedLoop, k: int) -> None:
-    """The input felt in tick k, rounded as on the wire; and the nominal system's."""
-    law, n, m = loop.law, len(loop.law.Ad), len(loop.law.Kx)
-    slot, queue = k % (law.delay + 1), loop.dead_time
-    newest, felt = queue[k % len(queue)], queue[(k + 1) % len(queue)]
+def _control(loop: ClosedLoop, loss: int) -> bool:
+    """Puts this tick's input, rounded as on the wire, and its v into the dead time."""
+    law, memory, sample, k = loop.law, loop.memory, loop.sample, loop.flags.tick
+    newest, m = loop.dead_time[k % len(loop.dead_time)], len(law.Kx)
+    if loop.flags.linked:
+        loop.flags.status |= exchange(
+            loop.issued.tick, law, memory, sample, loop.board, loop.y, loss
+        )
+        copy(loop.board.u, newest[:m])
+        copy(loop.board.memory.v, newest[m:])
+        return True
+    copy(loop.y, sample.y)
+    status, slot = step(law, memory, sample, loop.issued, False), k % (law.delay + 1)
+    loop.flags.status |= status
     for j in range(m):
         newest[j] = loop.issued.u[slot, j] = np.float32(loop.issued.u[slot, j])
-    copy(loop.memory.sent[slot], newest[m:])
+    copy(memory.sent[slot], newest[m:])
+    return status & ANSWERED != 0
+
+
+@inlined
+def _actuate(loop: ClosedLoop) -> None:
+    """The input that the plant feels, and the nominal system's."""
+    law, k, n, m = loop.law, loop.flags.tick, len(loop.law.Ad), len(loop.law.Kx)
+    felt = loop.dead_time[(k + 1) % len(loop.dead_time)]
+    if k == 0:
+        observers = law.observers
+        for i in range(len(loop.y)):
+            loop.y[i] -= dot(law.Cm, i, observers.centre)
+        for i in range(n):
+            loop.nominal[i] = observers.centre[i] + dot(observers.first, i, loop.y)
     for j in range(m):
         loop.true[n + j] = felt[j]
         baseline = dot(law.Kx, j, loop.nominal[:n]) + dot(law.Kv, j, felt[m:])
@@ -137,20 +181,15 @@ def _cross(loop: ClosedLoop, hold: Array, push: Array, pushes: Array) -> None:
 @compiled
 def fly(loop: ClosedLoop, cells: Cells, script: Script) -> bool:
     """On through the script from where the loop stands. False if no first command is found."""
-    memory, sample, count = loop.memory, loop.sample, len(cells.hold)
-    n = len(memory.xe)
+    n, count = len(loop.law.Ad), len(cells.hold)
     for row in range(len(script.r)):
-        k = memory.progress.tick + 1
-        for i in range(len(sample.y)):
-            sample.y[i] = np.float32(dot(loop.law.Cm, i, loop.true[:n]) + script.noise[row, i])
-        copy(script.r[row], sample.r)
-        loop.flags.status |= step(loop.law, memory, sample, loop.issued, False)
-        if not memory.progress.engaged:
+        for i in range(len(loop.y)):
+            loop.y[i] = np.float32(dot(loop.law.Cm, i, loop.true[:n]) + script.noise[row, i])
+        copy(script.r[row], loop.sample.r)
+        if not _control(loop, script.losses[row]):
             return False
-        if k == 0:
-            copy(memory.xe, loop.nominal[:n])
-            fill(sample.target, np.nan)
-        _actuate(loop, k)
+        fill(loop.sample.target, np.nan)
+        _actuate(loop)
         for i in range(len(loop.true)):
             script.nominal[row, i] = loop.nominal[i]
             script.error[row, i] = loop.true[i] - loop.nominal[i]
@@ -158,4 +197,5 @@ def fly(loop: ClosedLoop, cells: Cells, script: Script) -> bool:
         for cell in range(count):
             _cross(loop, cells.hold[cell], cells.push[cell], script.pushes[row * count + cell])
             _watch(loop)
+        loop.flags.tick += 1
     return True

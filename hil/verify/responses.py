@@ -39,7 +39,9 @@ def _measured(arena: Arena, ticks: int) -> Responses:
     spec, law, envelope = arena.spec, arena.law, arena.design.tables.envelope
     # About rest, whatever the start is, or the wire's rounding would drown a nudge.
     at_rest = replace(law.observers, centre=frozen(np.zeros(len(spec.A))))
-    loop = new_loop(replace(law, observers=at_rest), np.eye(1, len(envelope)))
+    loop = new_loop(
+        replace(law, observers=at_rest), arena.new_loop().board, np.eye(1, len(envelope))
+    )
     cells = cells_between(spec, np.array([0, spec.T]))
     lead, script = new_script(spec, cells, 1), new_script(spec, cells, ticks)
     n, noise, sensed = len(spec.A), spec.uncertainty.noise, sensor_envelope(arena.design)

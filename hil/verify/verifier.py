@@ -10,6 +10,7 @@ import numpy as np
 
 from hil.verify.arena import Arena, Outcome, Quantity
 from hil.verify.campaign import Campaign
+from hil.verify.losses import AIMED
 from hil.verify.worst_case import Adversary
 from l1rg_base.errors import InputError
 from l1rg_base.text import shown
@@ -56,13 +57,15 @@ class Findings:
         return list(self._failures.values())
 
 
-def worst_cases(arena: Arena) -> dict[str, tuple[str, Quantity]]:
-    """By name: one for each tube, and one for each side of each limit."""
+def worst_cases(arena: Arena) -> dict[str, tuple[str, Quantity, str | None]]:
+    """By name: one for each tube, and for each side of each limit one for each pattern of loss."""
+    patterns = [None, *AIMED] if arena.design.tables.stand_in else [None]
     return {
-        f"{kind}:{each.name}": (kind, each)
+        ":".join(filter(None, (losses, kind, each.name))): (kind, each, losses)
+        for losses in patterns
         for each in arena.quantities
         for kind, bound in (("tube", each.tube), ("low", each.low), ("high", each.high))
-        if np.isfinite(bound)
+        if np.isfinite(bound) and not (losses and kind == "tube")
     }
 
 

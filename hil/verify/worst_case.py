@@ -8,6 +8,7 @@ import numpy as np
 from hil.verify.arena import Arena, Outcome, Quantity
 from hil.verify.closed_loop import Cells, Script, cells_between, new_script
 from hil.verify.drives import drives
+from hil.verify.losses import AIMED
 from hil.verify.responses import measure_responses, unknown_start
 from l1rg_base.arrays import Array
 from offline_design.linear.discretise import flows, tick_grid
@@ -32,6 +33,7 @@ class Adversary:
     def __init__(self, arena: Arena) -> None:
         spec = arena.spec
         self._arena, self._responses = arena, measure_responses(arena)
+        self._plans: dict[tuple[str, str], tuple[Array, int, Array]] = {}
         self._reaches: dict[str, Array] = {}  # (instants, ticks), the same for either side
         nearest = np.clip(0, spec.start.low, spec.start.high)
         self._x0 = np.where(unknown_start(spec) > 0, spec.start.centre, nearest)
@@ -48,8 +50,24 @@ class Adversary:
             for instant in grid
         ]
 
-    def attack(self, kind: str, quantity: Quantity) -> Outcome:
-        """`kind` is "tube", at rest; or a side of the limit, with the reference pushing too."""
+    def attack(self, kind: str, quantity: Quantity, losses: str | None = None) -> Outcome:
+        """`kind` is "tube", at rest; or a side of the limit, with the reference pushing too.
+
+        `losses` names one of the `AIMED` patterns.
+        """
+        if (kind, quantity.name) not in self._plans:
+            self._plans[kind, quantity.name] = self._plan(kind, quantity)
+        weights, instant, r = self._plans[kind, quantity.name]
+        x0, legs = self._legs(weights, instant, r)
+        if losses is not None:
+            legs[0][1].losses[:], legs[1][1].losses[:] = np.split(
+                AIMED[losses](self._arena.spec, r), [-1]
+            )
+        case = ":".join(filter(None, (losses, kind, quantity.name)))
+        return self._arena.fly(case, self._arena.new_loop(), x0, legs)
+
+    def _plan(self, kind: str, quantity: Quantity) -> tuple[Array, int, Array]:
+        """The weights to raise, the instant in the last tick, and the references up to then."""
         spec, weights = self._arena.spec, SIDES.get(kind, 1.0) * quantity.weights
         if quantity.name not in self._reaches:
             instants = range(len(self._ends))
@@ -60,8 +78,7 @@ class Adversary:
             trials = (self._driven(weights, reach, each) for each in drives(self._arena, weights))
             r, heights = max(trials, key=lambda trial: trial[1].max())
         k = int(np.argmax(heights.max(axis=0) >= heights.max() - _NEARLY * reach.max()))
-        x0, legs = self._legs(weights, int(heights[:, k].argmax()), r[: k + 1])
-        return self._arena.fly(f"{kind}:{quantity.name}", self._arena.new_loop(), x0, legs)
+        return weights, int(heights[:, k].argmax()), r[: k + 1]
 
     def _gains(self, weights: Array, instant: int) -> tuple[Array, ...]:
         """The effect of earlier pushes, noise, the first noise, the start, and the last pushes."""

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hil.bench.emulator import Setup
 from hil.bench.flight import fly_bench
 from hil.simulation.run import Run
@@ -18,8 +20,14 @@ from runtime.record.recorder import Recorder
 
 def _lost_link(run: Run) -> LinkError | None:
     """The plant flew on, but a link that never came back has failed."""
-    last = int(run.entries["source"].max(initial=-1))
-    if len(run.t) - max(last, run.design.spec.delay) <= PATIENCE:
+    heard, patience = run.entries, PATIENCE
+    last = int(heard["source"].max(initial=-1))
+    if run.verdict.stands_in:
+        # Between two samples, a command came if the count of missed ones lags the ticks.
+        came = np.diff(heard["missed"].astype(int), prepend=0) < np.diff(heard["tick"], prepend=-1)
+        last = int(heard["tick"][came & ~heard["starting"]].max(initial=-1))
+        patience *= 10 if len(run.t) - heard["tick"].max(initial=-1) <= PATIENCE else 1
+    if len(run.t) - max(last, run.design.spec.delay) <= patience:
         return None
     return LinkError(
         f"the link failed: no command was confirmed after {(last + 1) * run.design.spec.T:.6g} s."

@@ -108,6 +108,7 @@ _OPTIONS = [
         callback=lambda _, __, text: _wiring(text),
         help="Fly through the reference firmware, in QEMU or on two ports. Implies --lockstep.",
     ),
+    options.protocol,
     options.seed,
 ]
 
@@ -121,6 +122,9 @@ def bench_options(command: Callable[..., int]) -> Callable[..., int]:
     ) -> int:
         faults = Faults(**{name: rest.pop(name) for name in Faults.__dataclass_fields__})
         failures = tuple(each for trouble in Trouble for each in rest.pop(trouble.name.lower()))
-        return command(setup=Setup(lockstep, faults, seed, plant, board, failures), **rest)
+        return command(
+            setup=Setup(lockstep, faults, seed, plant, board, failures, rest.pop("protocol")),
+            **rest,
+        )
 
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_OPTIONS), with_setup)

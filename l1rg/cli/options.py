@@ -35,6 +35,11 @@ controller = click.option(
     default="l1rg",
     help="l1rg, or a rival without adaptation: the plain governor rg, or the robust one rrg.",
 )
+protocol = click.option(
+    "--protocol",
+    type=click.IntRange(1, 2),
+    help="The board's: 2 stands in with the whole law, 1 has a fallback [2, if the design allows].",
+)
 csv = click.option("--csv", type=FILE, help="Write the plant's true values, a row for each tick.")
 report = click.option("--report", type=FOLDER, help="Folder for the report [l1rg-out/NAME].")
 no_report = click.option("--no-report", is_flag=True, help="Draw nothing.")

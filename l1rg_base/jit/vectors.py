@@ -55,6 +55,14 @@ def combine(M: Array, x: Array, N: Array, y: Array, result: Array) -> None:
 
 
 @inlined
+def equal(x: Array, y: Array) -> bool:
+    same = True
+    for index in range(len(x)):
+        same &= x[index] == y[index]
+    return same
+
+
+@inlined
 def within(x: Array, bounds: Array) -> bool:
     """|x| <= bounds, which a NaN is not."""
     inside = True

@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l1rg_base.arrays import Array
+from l1rg_base.arrays import Array, frozen
 from offline_design.admissible.polytope import deepest_point
 from offline_design.linear.discretise import chord_errors, flows, tick_grid
-from offline_design.linear.envelope import sample_error
+from offline_design.linear.envelope import FLOAT32_ROUNDING, sample_error, wire_errors
+from offline_design.tube.float32 import first_error, sum_error
 from offline_design.tube.tighten import NoRoomError
-from runtime.design.spec import Limit, Spec
-from runtime.design.values import Tables
-
-_MAX_CORNER_STATES = 10
+from runtime.design.spec import MAX_CORNER_SENSORS, Box, Limit, Spec
+from runtime.design.values import AdmissibleSet, FirstCommand, Tables
 
 
 class Zonotope(NamedTuple):
@@ -59,43 +58,66 @@ def _check_idle(spec: Spec, tables: Tables, limits: list[Limit], first: Zonotope
         power = tables.Ad @ power
 
 
-def _blocking_row(Gv: Array, low: Array, high: Array) -> int | None:
-    """None if some v has low <= Gv v <= high; or else the row that is most in the way."""
-    bounds = np.concatenate([high, -low])
+def _deepest_command(spec: Spec, table: AdmissibleSet, value: Array, spread: Array) -> Array:
+    """A v with room for `spread` on every row, where the state alone gives them `value`."""
+    Gv = table.G[:, len(spec.A) :]
+    bounds = np.concatenate([table.high - value - spread, value - spread - table.low])
     (used,) = np.nonzero(np.isfinite(bounds))
-    rows = np.vstack([Gv, -Gv])[used] / np.abs(Gv).max(axis=0)
+    scale = np.abs(Gv).max(axis=0)
+    rows = np.vstack([Gv, -Gv])[used] / scale
+    # The last rows are the command ranges: no limits to blame, and a v may lie on them.
+    of_limits = used % len(Gv) < len(Gv) - Gv.shape[1]
     v, blame = deepest_point(rows, bounds[used])
     if np.all(rows @ v <= bounds[used] + 1e-9):
-        return None
-    # The last rows are the command ranges, which are no limits to blame.
-    of_limits = used % len(Gv) < len(Gv) - Gv.shape[1]
-    return int(used[np.where(of_limits, blame, -np.inf).argmax()]) % len(Gv)
+        return frozen(np.clip(v / scale, spec.commands.low, spec.commands.high))
+    row = int(used[np.where(of_limits, blame, -np.inf).argmax()]) % len(Gv)
+    raise _refusal(spec, table.guarded_by(row), "whatever the command")
 
 
-def check_start(spec: Spec, tables: Tables, limits: list[Limit]) -> None:
-    """`limits` are the tightened ones. The nominal system starts from the first estimate."""
-    n, table = len(spec.states), tables.admissible
-    by_error = tables.gains.first * sample_error(spec, tables.envelope)
-    by_start = tables.gains.first @ spec.Cm * spec.start.radius
+def first_command(
+    spec: Spec, tables: Tables, limits: list[Limit], float32: bool = False
+) -> FirstCommand:
+    """`limits` are the tightened ones. The nominal system starts from the first estimate.
+
+    With `float32`, the command is admissible as a board works it out, too.
+    """
+    (s, n), p, table, gains = spec.Cm.shape, len(spec.outputs), tables.admissible, tables.gains
+    # Finding a sample's place in the box rounds it a few times more.
+    error = (
+        sample_error(spec, tables.envelope) + 8 * float32 * wire_errors(spec, tables.envelope)[:s]
+    )
+    by_error = np.hstack(
+        [gains.first * error, np.diag(float32 * first_error(spec, gains, tables.envelope))]
+    )
+    by_start = gains.first @ spec.Cm * spec.start.radius
     first = Zonotope(spec.start.centre, np.hstack([by_start, by_error]))
     _check_idle(spec, tables, limits, first)
 
     idle = np.linalg.matrix_power(tables.Ad, spec.lag)
     Gx, Gv = table.G[:, :n] @ idle, table.G[:, n:]
-    for policy in (np.zeros_like(tables.rest), tables.rest @ idle):
+    # Rounding moves v, but the tick clips it to its range.
+    moved = float32 * np.abs(Gv) * (np.arange(len(Gv)) < len(Gv) - p)[:, None]
+    for policy in (tables.rest @ idle, np.zeros_like(tables.rest)):
         excess = _excess(Gx + Gv @ policy, first, table.low, table.high)
-        if excess.max() <= 0:
-            return
+        if np.all(excess + moved @ sum_error(policy, tables.envelope[:n]) <= 0):
+            return FirstCommand(
+                frozen(policy), (), Box(*frozen([[], []])), frozen(np.zeros((1, p)))
+            )
 
-    # The set is convex, so a command for each corner of the range gives one for all of it.
-    (wide,) = np.nonzero(by_start.any(axis=0))
-    if len(wide) > _MAX_CORNER_STATES:
-        raise _refusal(
-            spec, table.guarded_by(int(excess.argmax())), "under the command that rests there"
-        )
-    spread = np.abs(Gx @ by_error).sum(axis=1)
-    for signs in product((-1, 1), repeat=len(wide)):
-        value = Gx @ (first.centre + by_start[:, wide] @ signs)
-        row = _blocking_row(Gv, table.low - value + spread, table.high - value - spread)
-        if row is not None:
-            raise _refusal(spec, table.guarded_by(row), "whatever the command")
+    # The set is convex, so a blend of commands for the corners serves all between them.
+    middle, radius = spec.Cm @ spec.start.centre, np.abs(spec.Cm) @ spec.start.radius
+    (wide,) = np.nonzero(radius)
+    if len(wide) > MAX_CORNER_SENSORS:
+        name = table.guarded_by(int(excess.argmax()))
+        raise _refusal(spec, name, "under the command that rests there")
+    blending = 2 * FLOAT32_ROUNDING * (2 ** len(wide) + 4 * len(wide) + 4) * spec.commands.reach
+    spread, spokes = (
+        np.abs(Gx @ by_error).sum(axis=1) + moved @ blending,
+        gains.first[:, wide] * radius[wide],
+    )
+    corners = [
+        _deepest_command(spec, table, Gx @ (first.centre + spokes @ signs[::-1]), spread)
+        for signs in product((-1, 1), repeat=len(wide))
+    ]
+    box = Box(*frozen([(middle - radius)[wide], (middle + radius)[wide]]))
+    return FirstCommand(frozen(0 * tables.rest), tuple(wide.tolist()), box, frozen(corners))

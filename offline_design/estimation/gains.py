@@ -14,7 +14,9 @@ from offline_design.estimation.piecewise import piecewise_gain
 from offline_design.linear.balancing import weighted_inverse
 from runtime.design.values import Gains, Observer
 
-_KNOWN = 1e-6  # of its envelope: the doubt about a start that the spec gives as one value
+# Of its envelope: a state may be this far outside its start before a sensor is disbelieved.
+_OPEN_MIND = 0.05
+_MOSTLY_SEEN = 0.01
 
 
 class Tuning(NamedTuple):
@@ -31,24 +33,22 @@ class Family:
 
     @cached_property
     def first(self) -> Array:
-        """(n, s): the least change that fits a sample, measured against the range of the start."""
+        """(n, s): the state that best fits both a sample and the range of the start."""
         spec, error = self.loads.spec, self.loads.error
         if spec.measures_states:
             return spec.Cm
-        if self.loads.sees_state:
+        if self.loads.piecewise:
             return weighted_inverse(spec.Cm, error)
-        doubt = np.maximum(spec.start.radius, _KNOWN * self.loads.envelope[: len(spec.A)])
-        # Sensors that repeat each other are first merged, so that the cleaner one counts more.
-        seen = spec.Cm * self.loads.envelope[: len(spec.A)] / error[:, None]
-        basis = np.linalg.svd(seen, full_matrices=False)[0][:, : np.linalg.matrix_rank(seen)]
-        merge = basis.T / error if basis.shape[1] < len(error) else np.eye(len(error))
-        return np.asarray(weighted_inverse((merge @ spec.Cm).T, 1 / doubt).T @ merge)
+        doubt = np.hypot(spec.start.radius, _OPEN_MIND * self.loads.envelope[: len(spec.A)])
+        seen = np.vstack([spec.Cm * doubt / error[:, None], np.eye(len(doubt))])
+        return np.asarray(doubt[:, None] * np.linalg.pinv(seen)[:, : len(error)] / error)
 
     @cached_property
     def doubt(self) -> Array:
         """(n,): how wrong the first estimate may be for want of a sensor."""
         spec = self.loads.spec
-        return np.asarray(np.abs(np.eye(len(spec.A)) - self.first @ spec.Cm) @ spec.start.radius)
+        doubt = np.abs(np.eye(len(spec.A)) - self.first @ spec.Cm) @ spec.start.radius
+        return np.asarray(doubt * (doubt > _MOSTLY_SEEN * spec.start.radius))
 
     @cached_property
     def _piecewise(self) -> tuple[Observer, Array]:

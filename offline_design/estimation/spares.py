@@ -43,4 +43,4 @@ def _drifts(family: Family, lost: int) -> bool:
     W, rest = loads.directions[:, loads.estimated], np.delete(spec.Cm, lost, axis=0)
     A = np.block([[spec.A, W], [np.zeros((W.shape[1], sum(W.shape)))]])
     Cm = np.pad(rest, [(0, 0), (0, W.shape[1])])
-    return unreached_mode(A.T, Cm.T, [""] * len(A)) is not None
+    return len(rest) == 0 or unreached_mode(A.T, Cm.T, [""] * len(A)) is not None

@@ -5,23 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from firmware_bridge.wire.baud import choose_baud
+from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.arrays import frozen
 from l1rg_base.errors import DesignError, InputError
 from offline_design.admissible.prediction import Watch, predict
-from offline_design.admissible.start import check_start
+from offline_design.admissible.start import first_command
 from offline_design.admissible.table import admissible_set
 from offline_design.designer import Progress
 from offline_design.estimation.gains import Family, Tuning
 from offline_design.estimation.loads import Loads
 from offline_design.linear.discretise import Model, nominal_model
-from offline_design.linear.envelope import envelope_around, nominal_reach, wire_errors
+from offline_design.linear.envelope import envelope_around, nominal_reach
 from offline_design.paper.assumptions import assumptions_of
 from offline_design.paper.bounds import Bounds, uniform_bounds
 from offline_design.paper.coverage import gaps, hold_condition
 from offline_design.paper.inter_sample import guard, less_nu, nu
 from offline_design.paper.sample_time import adaptive_gain
 from offline_design.tables import certificate_of, tables_of, tightened_limits, with_fault_handling
-from offline_design.tube.adaptation import Adaptation, Aims, adapt, limit_weights, stable_loop
+from offline_design.tube.adaptation import (
+    Adaptation,
+    Aims,
+    limit_weights,
+    stable_loop,
+    tuned_sketch,
+)
 from offline_design.tube.bounds import ARITHMETIC, Tubes, sampled_tubes
 from runtime.design.spec import Limit, Spec
 from runtime.design.values import Design, Tables, Tube
@@ -58,7 +65,7 @@ def _adaptation(spec: Spec, model: Model, bounds: Bounds) -> tuple[Adaptation, T
     gains = replace(gains, observer=replace(gains.observer, load=frozen(estimator)))
     loop = stable_loop(spec, model, gains)
     weights = np.vstack([np.eye(len(envelope)), limit_weights(spec)])
-    sampled = sampled_tubes(spec, loop, wire_errors(spec, envelope), weights)
+    sampled = sampled_tubes(spec, loop, envelope, weights)
     # The monitor's bounds on xtilde and sigma are those of the real loop, lest it cry wolf.
     tubes = Tubes(quantities, sampled.signals._replace(ua=bounds.adaptive))
     return Adaptation(family, tuning, gains, envelope, tubes), sampled
@@ -73,14 +80,13 @@ def _governor(
     prediction = predict(spec, model, adaptation.envelope, inner)
     watches = guard(prediction, inner)
     tables = tables_of(spec, model, adaptation, admissible_set(prediction, watches))
-    check_start(spec, tables, limits)
-    return tables, watches
+    return replace(tables, first_command=first_command(spec, tables, limits)), watches
 
 
 def _baud(spec: Spec) -> int | None:
     """The paper's sample times are beyond any serial line, which is no reason to refuse them."""
     try:
-        return choose_baud(len(spec.states), len(spec.inputs), spec.T, spec.delay, spec.baud)
+        return choose_baud(Sizes(*spec.Cm.shape, *spec.Kv.shape), spec.T, spec.delay, spec.baud, 1)
     except DesignError:
         return None
 
@@ -100,7 +106,9 @@ def paper_design(spec: Spec, progress: Progress = str) -> Design:
     progress("Bounding the tube as the paper does")
     first = spec.bandwidth
     if first is None:
-        first = adapt(spec, model, Aims(tracking=False, prediction=False)).tuning.bandwidth
+        first = tuned_sketch(spec, model, Aims(tracking=False, prediction=False))[
+            1
+        ].tuning.bandwidth
     bounds = uniform_bounds(spec, doubt, first)
     adaptation, sampled = _adaptation(spec, model, bounds)
     limits = tightened_limits(spec, adaptation)

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from firmware_bridge.wire.baud import choose_baud
+from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import DesignError
 from offline_design.admissible.between_steps import guard_between_steps
@@ -127,7 +128,7 @@ def _no_adaptation(spec: Spec, model: Model, envelope: Array) -> Adaptation:
     gains = replace(family.gains(tuning := Tuning(np.zeros(q), noise)), predicts=False)
     if noise is None:
         gains = replace(gains, observer=replace(gains.observer, load=0 * gains.observer.load))
-    bounds = Signals(*(np.full(size, np.inf) for size in (n + m, len(spec.sensors), q, m, n)))
+    bounds = Signals(*(np.full(size, np.inf) for size in (n + m, len(spec.sensors), q, m, n, n, m)))
     tubes = _drift_tubes(np.zeros(n + m + len(spec.limits)))
     return Adaptation(family, tuning, gains, envelope, Tubes(tubes, bounds))
 
@@ -143,7 +144,7 @@ def rival_design(
     check_governor_ticks(spec)
     spec = replace(spec, delay=spec.delay if keep_delay else 0, max_rows=None)
     (n, m), model = spec.B.shape, nominal_model(spec)
-    baud = choose_baud(len(spec.sensors), m, spec.T, spec.delay, spec.baud)
+    baud = choose_baud(Sizes(*spec.Cm.shape, *spec.Kv.shape), spec.T, spec.delay, spec.baud, 1)
 
     progress(f"Designing {rival}")
     drift = drift_of(spec, model)

@@ -11,13 +11,15 @@ from offline_design.estimation.loads import Loads
 from offline_design.linear.discretise import Model, spectral_radius
 from offline_design.linear.envelope import envelope_around, nominal_reach, wire_errors
 from offline_design.tube.bounds import FINE, ROUGH, Effort, Tubes, at_ticks, pushes, sampled_tubes
-from offline_design.tube.error_loop import ErrorLoop, error_loop
+from offline_design.tube.error_loop import ErrorLoop, Signals, error_loop
+from offline_design.tube.float32 import BoardErrors, board_errors
 from offline_design.tube.tighten import NoRoomError
 from offline_design.tube.tuning import Trial, Tuned, tune
 from runtime.design.spec import Spec
 from runtime.design.values import Gains
 
 _ENVELOPE_ROUNDS, _ENVELOPE_SLACK = 4, 1.25
+_SIGNAL_SLACK = 3.0
 _REFINED_AWAY = 1.01  # finer cells may still take a little off a tube
 _CROWDED = 0.5  # of a limit
 _NO_OFFSET = 1e-9  # of a command's range
@@ -29,6 +31,7 @@ class Aims(NamedTuple):
     tracking: bool = True  # cancel each declared w, and tune for a quick cancellation
     prediction: bool = True  # predict across the delay, and cancel a steady f exactly
     observer: bool = False  # also where the paper's estimate would serve
+    stand_in: bool = True  # hold for a board that flies the law itself, in float32
 
 
 class Adaptation(NamedTuple):
@@ -40,6 +43,7 @@ class Adaptation(NamedTuple):
     envelope: Array  # (n + m,)
     tubes: Tubes  # for each state and input, then for each of the spec's limits
     notes: tuple[str, ...] = ()
+    board: BoardErrors | None = None
 
 
 def limit_weights(spec: Spec) -> Array:
@@ -81,6 +85,14 @@ class Sketch:
         )
         return np.asarray(parts.sum(axis=1))
 
+    def signals(self, loop: ErrorLoop) -> Array:
+        """About the bound on each."""
+        rows = np.eye(len(loop.H))
+        parts = at_ticks(
+            self.spec, loop, self._pushed, self._rounding, rows, self._stretches, proved=False
+        )
+        return np.asarray(parts.sum(axis=1))
+
     def may_fit(self, tuning: Tuning) -> bool:
         """False if even a part of some tube, quick to find, fills its limit."""
         try:
@@ -112,7 +124,7 @@ class Sketch:
         return sums / offsets / following, float(spec.T * sums.sum() / offsets.sum())
 
 
-def _tuned(spec: Spec, model: Model, aims: Aims) -> tuple[Sketch, Tuned]:
+def tuned_sketch(spec: Spec, model: Model, aims: Aims) -> tuple[Sketch, Tuned]:
     """The paper's law feeds each sample back unfiltered. Where that crowds a limit, and the
     bandwidth is left open, an observer competes with it."""
     sketch = Sketch(spec, model, aims)
@@ -131,24 +143,35 @@ def _tuned(spec: Spec, model: Model, aims: Aims) -> tuple[Sketch, Tuned]:
     return other, rival._replace(notes=(note, *rival.notes))
 
 
-def adapt(
-    spec: Spec, model: Model, aims: Aims, effort: Effort = FINE, tuning: Tuning | None = None
-) -> Adaptation:
-    n, m = spec.B.shape
-    sketch, tuned = (
-        _tuned(spec, model, aims) if tuning is None else (Sketch(spec, model, aims), Tuned(tuning))
-    )
+def adapt(sketch: Sketch, tuned: Tuned, stand_in: bool, effort: Effort = FINE) -> Adaptation:
+    spec, model, (n, m) = sketch.spec, sketch.model, sketch.spec.B.shape
     tuning = tuned.tuning
     gains = sketch.family.gains(tuning)
     loop, weights = stable_loop(spec, model, gains), np.vstack([np.eye(n + m), limit_weights(spec)])
     envelope = envelope_around(spec, sketch.reach + sketch.tubes(loop, np.eye(n + m)))
-    # The envelope sets the rounding, which widens the tubes, which the envelope must hold.
+    known = _SIGNAL_SLACK * sketch.signals(loop)
+    # Sizes set the rounding, which widens the bounds, which must stay within those sizes.
     for _ in range(_ENVELOPE_ROUNDS):
-        tubes = sampled_tubes(spec, loop, wire_errors(spec, envelope), weights, effort)
-        adaptation = Adaptation(sketch.family, tuning, gains, envelope, tubes, tuned.notes)
+        board = (
+            board_errors(spec, model, gains, loop, envelope, loop.split(known))
+            if stand_in
+            else None
+        )
+        tubes = sampled_tubes(spec, loop, envelope, weights, effort, board and board.rounding)
+        adaptation = Adaptation(sketch.family, tuning, gains, envelope, tubes, tuned.notes, board)
         sizes = np.array([tube.total for tube in tubes.quantities[: n + m]])
-        envelope = envelope_around(spec, sketch.reach + sizes)
-        if np.all(envelope <= _ENVELOPE_SLACK * adaptation.envelope):
+        envelope, found = envelope_around(spec, sketch.reach + sizes), np.concatenate(tubes.signals)
+        sized = not stand_in or _within(tubes.signals, loop.split(known))
+        if sized and np.all(envelope <= _ENVELOPE_SLACK * adaptation.envelope):
             break
         envelope = np.maximum(envelope, adaptation.envelope)
+        known = np.maximum(known, _SIGNAL_SLACK * found)
+    if not sized:
+        raise DesignError("adaptive.T: in float32, rounding could outgrow the estimates.")
     return adaptation
+
+
+def _within(found: Signals, known: Signals) -> bool:
+    """For the signals whose size the board's rounding rests on."""
+    names = ("error", "xtilde", "sigma", "miss")
+    return all(np.all(getattr(found, name) <= getattr(known, name)) for name in names)

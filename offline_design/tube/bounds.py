@@ -9,6 +9,7 @@ import numpy as np
 
 from l1rg_base.arrays import Array
 from offline_design.linear.discretise import chord_errors, flows, tick_grid
+from offline_design.linear.envelope import wire_errors
 from offline_design.linear.impulse import VANISHED, gramian_roots, integral, octaves
 from offline_design.tube.error_loop import ErrorLoop, Signals
 from runtime.design.spec import Spec
@@ -47,6 +48,20 @@ class Pushes(NamedTuple):
     means: Array  # (cells, n, channels): the integral of the response itself
 
 
+class Rounding(NamedTuple):
+    """Bounds on the errors of a board that flies the law itself."""
+
+    each_tick: Array  # in the order of the loop's w, after the wire's
+    first: Array  # (n,) of the first estimate
+    drift: Array  # (n + m,) of the nominal system
+
+
+def input_roundings(spec: Spec, envelope: Array, board: Rounding | None = None) -> Array:
+    """For each input of the loop's tick 0, or for the first few."""
+    own = [] if board is None else [board.each_tick, np.zeros(len(spec.A)), board.first]
+    return np.concatenate([wire_errors(spec, envelope), *own])
+
+
 class Tubes(NamedTuple):
     quantities: list[Tube]  # one for each row of the weights
     signals: Signals  # bounds at the ticks
@@ -81,21 +96,22 @@ def at_ticks(
 
     The response to each input is summed in absolute value. The inputs of tick 0 act differently,
     and only once: they are added at the k where that does most harm. Unless `proved`, the result
-    is a quicker guide and no bound.
+    is a quicker guide and no bound. `rounding` is as `input_roundings` gives it.
     """
-    (s, n), m = spec.Cm.shape, len(spec.inputs)
-    bounds = np.zeros((s + m + n, len(CAUSES)))
-    bounds[:s, _NOISE], bounds[: s + m, _MARGINS] = spec.uncertainty.noise, rounding
-    bounds[s + m :, _START] = spec.start.radius
+    (s, n), inputs = spec.Cm.shape, loop.G.shape[1]
+    bounds = np.zeros((inputs + 2 * n, len(CAUSES)))
+    bounds[:s, _NOISE], bounds[: len(rounding), _MARGINS] = spec.uncertainty.noise, rounding
+    bounds[inputs:-n, _START] = spec.start.radius
     push_roots = loop.push @ np.concatenate(pushed.roots)
     push_bounds = np.tile(pushed.causes, (len(pushed.roots), 1))
-    total = np.abs(rows @ loop.D) @ bounds[: s + m]
+    total = np.abs(rows @ loop.D) @ bounds[:inputs]
     worst = np.abs(rows @ loop.first_signals) @ bounds
 
     used = bounds.sum(axis=1) > 0
-    G, w_bounds = loop.G[:, used[: s + m]], bounds[: s + m][used[: s + m]]
-    # The input's rounding acts at tick 0 as it does later.
-    once = used & np.r_[[True] * s, [False] * m, loop.first_z[:, s + m :].any(axis=0)]
+    G, w_bounds = loop.G[:, used[:inputs]], bounds[:inputs][used[:inputs]]
+    # Roundings are counted at tick 0 as they are later.
+    once = used & loop.first_z.any(axis=0)
+    once[:s], once[s:inputs] = used[:s], False
     first, sensors, H = loop.first_z[:, once], np.count_nonzero(used[:s]), rows @ loop.H
     drift = (loop.F @ first - first)[:, : None if proved else 0]
     vanished = VANISHED if proved else _ROUGHLY_VANISHED
@@ -119,11 +135,17 @@ def at_ticks(
 
 
 def sampled_tubes(
-    spec: Spec, loop: ErrorLoop, rounding: Array, weights: Array, effort: Effort = FINE
+    spec: Spec,
+    loop: ErrorLoop,
+    envelope: Array,
+    weights: Array,
+    effort: Effort = FINE,
+    board: Rounding | None = None,
 ) -> Tubes:
-    """Tubes for the rows of `weights`, where the wire rounds (y, u) by at most `rounding`."""
+    """Tubes for the rows of `weights`, while (x, u) is within the `envelope`."""
     n, m = spec.B.shape
-    pushed = pushes(spec, effort)
+    pushed, rounding = pushes(spec, effort), input_roundings(spec, envelope, board)
+    drift = np.zeros(n + m) if board is None else board.drift
     moving = (weights @ flows(spec, pushed.edges)).reshape(-1, n + m)
     signals = np.eye(len(loop.H))
     rows, index = np.unique(
@@ -132,9 +154,12 @@ def sampled_tubes(
     bounds = at_ticks(spec, loop, pushed, rounding, rows, effort.stretches)[index.ravel()]
     sampled = bounds[: len(signals)].sum(axis=-1) * (1 + ARITHMETIC)
 
+    sampled[: n + m] += drift
+
     # At an edge: what earlier ticks left, carried on, and what this tick's pushes add.
     at_edges = bounds[len(signals) :].reshape(len(pushed.edges), len(weights), len(CAUSES))
     areas = np.linalg.norm(weights[:, :n] @ pushed.roots, axis=-1).swapaxes(1, 2)
+    at_edges[..., _MARGINS] += (np.abs(moving) @ drift).reshape(at_edges.shape[:2])
     at_edges[1:] += np.cumsum(areas @ pushed.causes, axis=0)
 
     # Inside a cell both parts stray from their chords.
@@ -146,7 +171,7 @@ def sampled_tubes(
     dear = np.any(totals > _DEAR_STRAY * heights.max(axis=0))
     if dear and effort.refinements and len(pushed.roots) < _MANY_CELLS:
         finer = Effort(effort.stretches, effort.turn / 2, 2 * effort.cells, effort.refinements - 1)
-        return sampled_tubes(spec, loop, rounding, weights, finer)
+        return sampled_tubes(spec, loop, envelope, weights, finer, board)
 
     parts = at_edges[heights.argmax(axis=0), np.arange(len(weights))]
     parts[:, _MARGINS] += totals - parts.sum(axis=-1)
@@ -156,4 +181,5 @@ def sampled_tubes(
         Tube(float(total), dict(zip(named, map(float, causes), strict=False)))
         for total, causes in zip(totals, parts, strict=True)
     ]
-    return Tubes(tubes, loop.split(sampled))
+    known = loop.split(sampled)
+    return Tubes(tubes, known._replace(observed=known.observed + drift[: len(known.observed)]))

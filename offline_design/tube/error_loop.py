@@ -18,17 +18,20 @@ class Signals(NamedTuple):
     sigma: Array  # (q,)
     ua: Array  # (m,)
     observed: Array  # (n,): xe - xn; none where xe is the sample
+    miss: Array  # (n,): xe - x; likewise
+    by_estimates: Array  # (m,): what xe - x and g add to the command
 
 
 class ErrorLoop(NamedTuple):
     """z(k+1) = F z(k) + G w(k) + push delta(k),   signals(k) = H z(k) + D w(k),   for k >= 1.
 
     z      x - xn; then xhat - x and the kept estimates; the last g; the inputs on their way
-    w      the error in the sample (s), then the wire's rounding of the input (m)
+    w      the error in the sample (s), then the wire's rounding of the input (m); then the
+           board's rounding of its command (m), xtilde (s), xe (n), sigma (q) and g (q)
     delta  what f and the unmatched disturbance add to x during the tick
 
-    Tick 0 has no prediction to correct, and starts the nominal system. Its inputs are w(0), and
-    then how far x(0) is from the middle of the start (n).
+    Tick 0 has no prediction to correct, and starts the nominal system. Its inputs are w(0),
+    how far x(0) is from the middle of the start (n), and the rounding of the first estimate (n).
     """
 
     F: Array
@@ -48,19 +51,22 @@ class ErrorLoop(NamedTuple):
 def error_loop(spec: Spec, model: Model, gains: Gains) -> ErrorLoop:
     (s, n), (m, q), observer = spec.Cm.shape, gains.cancel.shape, gains.observer
     keep = np.eye(q)[observer.kept > 0]
-    widths = [n, n, len(keep), q, spec.lag * m, s, m]
-    size = sum(widths[:-2])
+    widths = [n, n, len(keep), q, spec.lag * m]
+    size, widths = sum(widths), [*widths, s, m, m, s, n, q, q, n, n]
     # Each signal is written as the matrix that gives it from (z, w, x(0)).
-    parts = np.split(np.eye(size + s + m + n), np.cumsum(widths))
-    error, misprediction, kept, last_g, on_the_way, noise, rounding, start = parts
+    parts = np.split(np.eye(sum(widths)), np.cumsum(widths[:-1]))
+    error, misprediction, kept, last_g, on_the_way, noise, rounding, *board, start, in_first = parts
+    in_command, in_xtilde, in_xe, in_sigma, in_g = board
+    is_sample = spec.measures_states and len(keep) == 0
 
     def tick(error: Array, miss: Array, xtilde: Array, sigma: Array, g: Array) -> list[Array]:
         """(z(k+1), signals(k)), from the estimates. `miss` is xe - x."""
-        expected, ua = error + miss, -gains.cancel @ g
+        expected, guessed, ua = error, miss, -gains.cancel @ g
         for age in range(spec.lag * gains.predicts):
-            pushed = model.Bd @ on_the_way[age * m : (age + 1) * m] + gains.effect @ g
-            expected = model.Ad @ expected + pushed
-        queue = np.vstack([on_the_way, spec.Kx @ expected + ua])
+            expected = model.Ad @ expected + model.Bd @ on_the_way[age * m : (age + 1) * m]
+            guessed = model.Ad @ guessed + gains.effect @ g
+        by_estimates = spec.Kx @ guessed + ua
+        queue = np.vstack([on_the_way, spec.Kx @ expected + by_estimates + in_command])
         queue[spec.dead_ticks * m :][:m] += rounding
         carried = keep @ sigma
         following = [
@@ -70,24 +76,26 @@ def error_loop(spec: Spec, model: Model, gains: Gains) -> ErrorLoop:
             g,
             queue[m:],
         ]
-        observed = (error + miss)[: 0 if spec.measures_states and len(keep) == 0 else n]
-        return [np.vstack(following), np.vstack([error, queue[:m], xtilde, sigma, ua, observed])]
+        estimated = [] if is_sample else [error + miss, miss]
+        signals = [error, queue[:m], xtilde, sigma, ua, *estimated, by_estimates]
+        return [np.vstack(following), np.vstack(signals)]
 
-    xtilde = spec.Cm @ misprediction - noise
-    sigma = keep.T @ kept - observer.load @ xtilde
-    g = gains.pole[:, None] * last_g + (1 - gains.pole[:, None]) * sigma
-    following, signals = tick(error, misprediction - observer.state @ xtilde, xtilde, sigma, g)
+    xtilde = spec.Cm @ misprediction - noise + in_xtilde
+    sigma = keep.T @ kept - observer.load @ xtilde + in_sigma
+    g = gains.pole[:, None] * last_g + (1 - gains.pole[:, None]) * sigma + in_g
+    miss = noise if is_sample else misprediction - observer.state @ xtilde + in_xe
+    following, signals = tick(error, miss, xtilde, sigma, g)
 
-    miss = gains.first @ (spec.Cm @ start + noise) - start
+    miss = gains.first @ (spec.Cm @ start + noise) - start + in_first
     first_z, first_signals = tick(-miss, miss, 0 * xtilde, 0 * sigma, 0 * g)
     return ErrorLoop(
         F=following[:, :size],
-        G=following[:, size:-n],
+        G=following[:, size : -2 * n],
         push=(error - misprediction)[:, :size].T,
         H=signals[:, :size],
-        D=signals[:, size:-n],
+        D=signals[:, size : -2 * n],
         first_z=first_z[:, size:],
         first_signals=first_signals[:, size:],
-        counts=[n + m, s, q, m, len(signals) - n - 2 * m - s - q],
+        counts=[n + m, s, q, m, n * (not is_sample), n * (not is_sample), m],
         observer=slice(n, 2 * n + len(keep)),
     )

@@ -10,9 +10,10 @@ from l1rg_base.arrays import Array, frozen
 from offline_design.estimation.loads import Loads
 from offline_design.estimation.piecewise import NEGLIGIBLE
 from offline_design.linear.balancing import weighted_inverse
-from offline_design.linear.envelope import wire_errors
-from offline_design.tube.bounds import ARITHMETIC, FINE, at_ticks, pushes
+from offline_design.linear.envelope import FLOAT32_ROUNDING
+from offline_design.tube.bounds import ARITHMETIC, FINE, at_ticks, input_roundings, pushes
 from offline_design.tube.error_loop import ErrorLoop
+from offline_design.tube.float32 import BoardErrors, sum_error
 from runtime.design.values import Residual
 
 _OWN_SHARE = 1e-6  # a sensor with less of a say in its own row has none
@@ -48,9 +49,13 @@ def _rows(loads: Loads, loop: ErrorLoop) -> Array:
     return np.asarray(rows * (np.diag(rows) > _OWN_SHARE)[:, None])
 
 
-def residual_of(loads: Loads, whole: ErrorLoop, envelope: Array) -> Residual:
+def residual_of(
+    loads: Loads, whole: ErrorLoop, envelope: Array, board: BoardErrors | None, xtilde: Array
+) -> Residual:
+    """`xtilde` is the bound on it."""
     spec, model, loop = loads.spec, loads.model, _observer_alone(whole)
-    rows, pushed, rounding = _rows(loads, loop), pushes(spec, FINE), wire_errors(spec, envelope)
+    rows, pushed = _rows(loads, loop), pushes(spec, FINE)
+    rounding = input_roundings(spec, envelope, board and board.rounding)
     c = np.linalg.solve((loop.F - np.eye(len(loop.F))).T, (rows @ loop.H).T).T
     # At tick 0 there is no prediction, and neither is checked.
     both = loop._replace(
@@ -60,12 +65,15 @@ def residual_of(loads: Loads, whole: ErrorLoop, envelope: Array) -> Residual:
     )
     bounds = at_ticks(spec, both, pushed, rounding, np.eye(2 * len(c)), FINE.stretches).sum(axis=1)
 
-    w = rounding + np.pad(spec.uncertainty.noise, (0, len(spec.inputs)))
+    w = np.pad(rounding, (0, loop.G.shape[1]))[: loop.G.shape[1]]
+    w[: len(rows)] += spec.uncertainty.noise
     creep = np.abs(rows @ loop.D - c @ loop.G) @ w
     creep += np.linalg.norm(c @ loop.push @ pushed.roots, axis=-1).sum(axis=(0, 1))
     terms = np.abs(np.hstack([model.Ad, model.Bd])) @ envelope
     arithmetic = _PREDICTION_ROUNDING * np.abs(c @ loop.push) @ terms
+    if board is not None:  # its own sums are rounded too
+        arithmetic += sum_error(rows, xtilde, more=4) + 8 * FLOAT32_ROUNDING * bounds[len(c) :]
     # Never zero, since the monitor divides by them.
-    peak, slack = np.maximum(bounds.reshape(2, -1) + arithmetic, np.finfo(float).tiny)
+    peak, slack = np.maximum(bounds.reshape(2, -1) + arithmetic, 1e-30)
     margins = (frozen(each * (1 + ARITHMETIC)) for each in (peak, slack, creep + arithmetic))
     return Residual(frozen(rows), *margins)

@@ -39,6 +39,21 @@ def _check_law(design: Design) -> None:
         _shaped((s, s), residual=tables.residual.rows)
         _shaped((s,), peak=tables.residual.peak)
         _shaped((s,), slack=tables.residual.slack, creep=tables.residual.creep)
+    if (first := tables.first_command) is not None:
+        wide, p = len(first.sensors), len(spec.outputs)
+        _require(
+            wide <= sizes.MAX_CORNER_SENSORS and set(first.sensors) <= set(range(s)), "sensors"
+        )
+        _shaped((p, n), first_gain=first.gain)
+        _shaped((wide,), first_low=first.box.low, first_high=first.box.high)
+        _shaped((2**wide, p), corners=first.corners)
+    if tables.stand_in is not None:
+        whole = (
+            first is not None and tables.residual is not None and gains.predicts and gains.spares
+        )
+        _require(bool(whole) and spec.delay > 0, "stand_in")
+        _shaped((m,), allowance=tables.stand_in.allowance)
+        _shaped((n,), doubt=tables.stand_in.doubt)
     _shaped((s,), finite=False, prediction_bound=proof.prediction_bound)
     _shaped((q,), finite=False, estimate_bound=proof.estimate_bound)
     _require(spec.measures_states or proof.observed_bound is not None, "observed_bound")

@@ -16,6 +16,7 @@ MAX_STATES = 64
 MAX_INPUTS = 16
 MAX_OUTPUTS = 16
 MAX_SENSORS = 64
+MAX_CORNER_SENSORS = 10  # the first command is tabled at the corners of their start
 MAX_LIMITS = 256
 MAX_DELAY = 100
 MAX_DEAD_TICKS = 200

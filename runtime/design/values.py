@@ -48,7 +48,7 @@ class Gains:
 
     loads: tuple[str, ...]  # the names of those inputs and states
     effect: Matrix  # (n, q): what a unit of each estimate adds to x in a tick
-    first: Matrix  # (n, s): the `state` gain that takes a sample at its word
+    first: Matrix  # (n, s): the `state` gain where there is no prediction to go by
     observer: Observer
     pole: Vector  # (q,): exp(-bandwidth T)
     cancel: Matrix  # (m, q): M in ua = -M g
@@ -72,6 +72,24 @@ class Residual:
 
 
 @dataclass(frozen=True, eq=False)
+class FirstCommand:
+    """An admissible v for every start: gain xe, plus a blend of the corners of a box of y."""
+
+    gain: Matrix  # (p, n)
+    sensors: tuple[int, ...]  # that span the box
+    box: Box
+    corners: Matrix  # (2^len(sensors), p); bit i of a row's number is set at the high end of i
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """What a board needs beside the law to fly it in float32, inside the proof."""
+
+    allowance: Vector  # (m,): by how much a command may differ from the board's own
+    doubt: Vector  # (n,) on xe - x: a limit counts as passed only by more than this
+
+
+@dataclass(frozen=True, eq=False)
 class Tables:
     """All that the tick needs beyond the spec's gains."""
 
@@ -87,6 +105,8 @@ class Tables:
     Kv_inverse: Matrix  # (p, m)
     envelope: Vector  # (n + m,): no state or input gets larger, whether it has a limit or not
     admissible: AdmissibleSet
+    first_command: FirstCommand | None = None
+    stand_in: StandIn | None = None  # None: only a board of protocol 1 can fly it
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from firmware_bridge.wire.messages import VERSION, Arm, Fallback, Floats
-from l1rg_base.arrays import Array
+from firmware_bridge.wire.messages import VERSION, Arm, Fallback
+from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.errors import InputError
+from runtime.control.board_limits import input_limits
 from runtime.design.values import Design
-from runtime.law.constants import ABSURD_SAMPLE, sensor_envelope
+from runtime.law.constants import credible_samples
 
 
 def flight_baud(design: Design) -> int:
@@ -21,21 +22,35 @@ def flight_baud(design: Design) -> int:
     return design.baud
 
 
-def _inward(limits: Array) -> Floats:
-    """float32, rounded toward zero, so that a clipped input is within its limit."""
-    with np.errstate(over="ignore"):
-        single = limits.astype(np.float32)
-    return np.where(np.abs(single) > np.abs(limits), np.nextafter(single, np.float32(0)), single)
+def frame_sizes(design: Design) -> Sizes:
+    return Sizes(*design.spec.Cm.shape, *design.spec.Kv.shape)
+
+
+def protocol_of(design: Design, asked: int | None = None) -> int:
+    """The one asked for if it can fly the design, or else the best that can."""
+    protocol = asked or (1 if design.tables.stand_in is None else 2)
+    if protocol == 2 and design.tables.stand_in is None:
+        raise InputError(
+            "protocol 2 needs a design in which the board stands in. This one is of an older "
+            "format, a rival's or the paper's, or its certificate says why not."
+        )
+    if protocol == 1 and design.tables.fallback == "unstable" and design.controller == "l1rg":
+        raise InputError(
+            "a board of protocol 1 cannot fly this design: without an observer and prediction, "
+            "its fallback would not keep the plant stable. It takes protocol 2."
+        )
+    return protocol
 
 
 def arming(design: Design, session: int) -> tuple[Arm, Fallback]:
+    """For protocol 1."""
     spec = design.spec
-    n, m, limits = len(spec.states), len(spec.inputs), spec.plain_limits()
+    m, (low, high) = len(spec.inputs), input_limits(design)
     gain = spec.Kx @ design.tables.gains.first
     fallback = Fallback(
         Kx=gain.ravel() if design.tables.fallback == "baseline" else np.zeros(gain.size),
-        low=_inward(limits.low[n:]),
-        high=_inward(limits.high[n:]),
-        trusted=ABSURD_SAMPLE * sensor_envelope(design),
+        low=low,
+        high=high,
+        trusted=credible_samples(design),
     )
     return Arm(VERSION, len(spec.sensors), m, spec.delay, session, spec.period_ns), fallback

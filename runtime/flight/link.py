@@ -3,7 +3,9 @@
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
+from firmware_bridge.wire.fields import WRAP
 from firmware_bridge.wire.framing import (
     Decoder,
     Encoder,
@@ -17,31 +19,44 @@ from firmware_bridge.wire.messages import (
     CLIPPED,
     COMMANDED,
     STARTING,
+    Command,
     Kind,
-    Sensor,
     is_message,
-    largest_payload,
     payload_size,
     read_hello,
     read_sensor,
     read_token,
     ticks_between,
+    write_command,
     write_token,
+)
+from firmware_bridge.wire.protocol2 import (
+    SAMPLE,
+    SAMPLE_AND_STATE,
+    Order,
+    Report,
+    Sizes,
+    capacity,
+    is_kind,
+    read_sample,
+    write_order,
 )
 from l1rg_base.arrays import Array
 from l1rg_base.jit import libc
 from l1rg_base.jit.compiled import Bytes, Struct, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy
+from runtime.control.stand_in import load_moment
 from runtime.flight.modes import Cause, Machine, advance
-from runtime.law.memory import Sample
+from runtime.law.memory import Memory, Sample
 
-WRAP = 2**32
 _READ_SIZE = 2048
 _CALL_EVERY = 10  # silent ticks between repeats of ARM or PROBE
+_SLOW_TICK = libc.SECOND // 100  # ARM is then repeated at each
 _STALE_RUN = 100  # after so many stale frames in a row, it is our count that is wrong
 _LONGEST_WAIT = libc.SECOND // 10  # so that a stop is seen soon, however long T is
 NO_TOKEN = -1
+HEARD, LOADED = range(2)
 
 
 class Exit(IntEnum):
@@ -59,6 +74,7 @@ class LinkState(Struct):
     fd: int
     period_ns: int
     session: int
+    arm_size: int
     stop: bool
     advised: bool  # in lockstep, pause before each governor step
     confirmed: bool  # the board has sent a frame in this session
@@ -73,8 +89,8 @@ class LinkState(Struct):
     stale: int  # duplicate and reordered frames
     unsent: int  # frames that did not fit in the port
     received_ns: int
-    missed: int
-    clipped: bool
+    stands_in: bool  # the board speaks protocol 2
+    seen: int  # by the board, as of its last report
 
 
 class Inbox(Struct):
@@ -84,11 +100,7 @@ class Inbox(Struct):
     count: int
     backlog: bool  # the loop is behind, and looks for more before it answers
     leaving: int  # an `Exit` that a frame has called for
-    fresh: bool  # a new sample has been decoded, with the four fields below
-    flags: int
-    tick: int
-    source: int
-    missed: int
+    fresh: bool  # a new sample has been decoded
 
 
 class Link(Group):
@@ -99,22 +111,29 @@ class Link(Group):
     encoder: Encoder
     arm: Bytes  # the ARM frame
     buffer: Bytes
-    y: Array  # (n,) from a frame that may yet prove stale
+    sizes: Sizes
+    # What the frame just decoded says, though it may yet prove stale; and the loaded sample's.
+    reports: NDArray[np.void]
+    y: Array  # (s,)
     applied: Array  # (m,)
+    nominal: Array  # (n + p,)
     tick: int  # its address
 
 
-def new_link(n: int, m: int, period_ns: int, tick: int) -> Link:
+def new_link(sizes: Sizes, period_ns: int, tick: int) -> Link:
     return Link(
         state=LinkState.new(period_ns=period_ns, token=NO_TOKEN),
         inbox=Inbox.new(),
         machine=Machine.new(cause=Cause.NO_BOARD),
-        decoder=new_decoder(largest_payload(n, m)),
-        encoder=new_encoder(largest_payload(n, m)),
-        arm=np.zeros(frame_size(payload_size(Kind.ARM, n, m)), np.uint8),
+        decoder=new_decoder(capacity(sizes)),
+        encoder=new_encoder(capacity(sizes)),
+        arm=np.zeros(frame_size(capacity(sizes)), np.uint8),
         buffer=np.zeros(_READ_SIZE, np.uint8),
-        y=np.zeros(n),
-        applied=np.zeros(m),
+        sizes=sizes,
+        reports=Report.array(2),
+        y=np.zeros(sizes.sensors),
+        applied=np.zeros(sizes.inputs),
+        nominal=np.zeros(sizes.states + sizes.outputs),
         tick=tick,
     )
 
@@ -151,10 +170,8 @@ def decode_to_sample(link: Link, sample: Sample) -> None:
     while inbox.at < inbox.count and not inbox.fresh:
         payload = link.decoder.payload[: feed(link.decoder, link.buffer[inbox.at])]
         inbox.at += 1
-        if is_message(payload, Kind.SENSOR, len(link.y), len(link.applied)):
-            sensor = read_sensor(payload, link.y, link.applied)
-            inbox.fresh, inbox.flags = _is_news(link, sample, sensor), sensor.flags
-            inbox.tick, inbox.source, inbox.missed = sensor.tick, sensor.source, sensor.missed
+        if len(payload) and _read_sample(link, payload):
+            inbox.fresh = _is_news(link, sample)
         elif len(payload) and inbox.leaving == Exit.NONE.value:
             inbox.leaving = _take_other(link, payload).value
     inbox.backlog |= inbox.fresh and link.state.waiting
@@ -165,8 +182,8 @@ def _silent_tick(link: Link) -> None:
     state = link.state
     advance(link.machine, Cause.SILENCE if state.confirmed else Cause.NO_BOARD)
     state.silent += 1
-    if not state.confirmed and state.silent % _CALL_EVERY == 1:
-        libc.send(state.fd, link.arm)
+    if not state.confirmed and (state.silent % _CALL_EVERY == 1 or state.period_ns >= _SLOW_TICK):
+        libc.send(state.fd, link.arm[: state.arm_size])
     elif state.confirmed and state.silent % _CALL_EVERY == 0:
         send(link, write_token(link.encoder.payload, Kind.PROBE, 0))
 
@@ -178,7 +195,7 @@ def _take_other(link: Link, payload: Bytes) -> Exit:
         state.token, state.lockstep = read_token(payload), True
     elif is_message(payload, Kind.END, 0, 0):
         return Exit.ENDED
-    elif is_message(payload, Kind.HELLO, 0, 0):
+    elif payload[0] == Kind.HELLO.value and len(payload) >= payload_size(Kind.HELLO, 0, 0):
         hello = read_hello(payload)
         if state.confirmed and hello.token == 0 and hello.session != state.session:
             return Exit.DISARMED
@@ -195,27 +212,57 @@ def echo(link: Link) -> None:
 
 
 @inlined
-def _is_news(link: Link, sample: Sample, sensor: Sensor) -> bool:
-    """Is the frame from this session, and later than the last?"""
-    state = link.state
-    if sensor.session != state.session:
+def _read_sample(link: Link, payload: Bytes) -> bool:
+    report, sizes = link.reports[HEARD], link.sizes
+    if link.state.stands_in:
+        if not (is_kind(payload, SAMPLE, sizes) or is_kind(payload, SAMPLE_AND_STATE, sizes)):
+            return False
+        read_sample(payload, report, link.y, link.applied, link.nominal)
+        return True
+    if not is_message(payload, Kind.SENSOR, sizes.sensors, sizes.inputs):
         return False
-    stale = state.confirmed and ticks_between(sample.moment.tick, sensor.tick) <= 0
+    sensor = read_sensor(payload, link.y, link.applied)
+    report.session, report.bits, report.tick, report.source, report.missed = sensor
+    report.bits &= STARTING | COMMANDED | CLIPPED
+    return True
+
+
+@inlined
+def _is_news(link: Link, sample: Sample) -> bool:
+    """Is the frame from this session, and later than the last?"""
+    state, report = link.state, link.reports[HEARD]
+    if report.session != state.session:
+        return False
+    stale = state.confirmed and ticks_between(sample.moment.tick, report.tick) <= 0
     state.stale += stale
     state.stale_run = state.stale_run + 1 if stale else 0
-    return not stale or state.stale_run > _STALE_RUN
+    # A board that stands in counts on through every session, so an old frame is never news.
+    return not stale or (state.stale_run > _STALE_RUN and not state.stands_in)
 
 
 @inlined
 def load_sample(link: Link, sample: Sample) -> None:
-    state, moment, sensor = link.state, sample.moment, link.inbox
-    later = ticks_between(moment.tick, sensor.tick)
-    moment.tick = moment.tick + later if state.confirmed and later > 0 else sensor.tick
-    age = (sensor.tick - sensor.source) % WRAP
-    moment.source = moment.tick - age if sensor.flags & COMMANDED else -1
-    moment.starting = sensor.flags & STARTING != 0
+    state, moment, report = link.state, sample.moment, link.reports[HEARD]
+    later = ticks_between(moment.tick, report.tick)
+    tick = moment.tick + later if state.confirmed and later > 0 else report.tick
+    load_moment(moment, report, tick, state.stands_in)
+    link.reports[LOADED] = report
     copy(link.y, sample.y)
     copy(link.applied, sample.applied)
-    state.missed, state.clipped = sensor.missed, sensor.flags & CLIPPED != 0
+    if moment.has_state:
+        copy(link.nominal, sample.state)
     state.confirmed = state.waiting = state.heard = True
     state.silent, state.deadline = 0, state.received_ns + state.period_ns * 3 // 2
+
+
+@inlined
+def answer(link: Link, memory: Memory, stamp: int) -> None:
+    session, payload, progress = link.state.session, link.encoder.payload, memory.progress
+    if link.state.stands_in:
+        order = Order(session, stamp % WRAP, progress.builds_on % WRAP, progress.latest == stamp)
+        send(link, write_order(payload, order, memory.u, memory.v))
+    else:
+        send(
+            link,
+            write_command(payload, Command(session, stamp % WRAP), memory.u, memory.feedforward),
+        )

@@ -3,20 +3,19 @@
 The board's frames set the pace. A deadline of the loop's own marks the ticks that bring none.
 """
 
-from firmware_bridge.wire.messages import Command, write_command
 from l1rg_base.jit import libc
 from l1rg_base.jit.compiled import compiled, inlined
 from l1rg_base.jit.vectors import copy
 from runtime.flight.link import (
+    LOADED,
     NO_TOKEN,
-    WRAP,
     Exit,
     Link,
+    answer,
     decode_to_sample,
     echo,
     load_sample,
     read_more,
-    send,
 )
 from runtime.flight.modes import advance, cause_of
 from runtime.flight.references import References, reference_at
@@ -24,7 +23,7 @@ from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample
 from runtime.law.status import ANSWERED
 from runtime.law.tick import run_tick
-from runtime.record.ring import Log, begin_row, publish_row
+from runtime.record.ring import Log, begin_row, note_report, publish_row
 
 
 @compiled
@@ -93,15 +92,18 @@ def _serve(
     copy(references.target, sample.target)
     status = run_tick(link.tick, law, memory, sample)
     if status & ANSWERED:
-        command = Command(state.session, (moment.tick + law.delay) % WRAP)
-        send(link, write_command(link.encoder.payload, command, memory.u, memory.feedforward))
+        answer(link, memory, moment.tick + law.delay)
     latency = libc.now() - state.received_ns
 
-    advance(link.machine, cause_of(status, memory.progress.engaged))
+    # What the board has found counts once, when it is news.
+    report = link.reports[LOADED]
+    news, state.seen = report.seen & ~state.seen, report.seen
+    advance(link.machine, cause_of(status | news, memory.progress.engaged))
     slot = begin_row(log, memory, sample)
     if slot >= 0:
         entry = log.rows.entries[slot]
         entry.received_ns, entry.latency_ns = state.received_ns, min(latency, 2**31 - 1)
-        entry.missed, entry.clipped, entry.fresh = state.missed, state.clipped, first
+        entry.fresh = first
+        note_report(entry, report)
         entry.mode, entry.cause = link.machine.mode, link.machine.cause
         publish_row(log)

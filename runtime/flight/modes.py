@@ -6,11 +6,13 @@ from l1rg_base.jit.compiled import Struct, compiled
 from runtime.law.status import (
     ANSWERED,
     BAD_SAMPLE,
+    DISAGREED,
     NO_START,
     NOT_APPLIED,
     OUTSIDE_BOUND,
     OUTSIDE_TUBE,
     SENSOR_LOST,
+    STOOD_IN,
     UNEXPLAINED,
 )
 
@@ -37,6 +39,8 @@ class Cause(IntEnum):
     BAD_SAMPLE = 6
     ASSUMPTIONS_FALSE = 7
     SENSOR_LOST = 8
+    BOARD_STOOD_IN = 9
+    DISAGREEMENT = 10
 
 
 class Machine(Struct):
@@ -56,10 +60,14 @@ def cause_of(status: int, engaged: bool) -> Cause:
         status & OUTSIDE_TUBE and not status & NOT_APPLIED
     ):
         return Cause.ASSUMPTIONS_FALSE
+    if status & DISAGREED:
+        return Cause.DISAGREEMENT
     if status & BAD_SAMPLE:
         return Cause.BAD_SAMPLE
     if not engaged:
         return Cause.NO_ADMISSIBLE_COMMAND if status & NO_START else Cause.LISTENING
+    if status & STOOD_IN:
+        return Cause.BOARD_STOOD_IN
     if status & NOT_APPLIED or not status & ANSWERED:
         return Cause.COMMAND_MISSED
     return Cause.NONE
@@ -71,7 +79,8 @@ def advance(machine: Machine, cause: Cause) -> None:
     clean, waiting = cause == Cause.NONE, 0 < cause.value <= Cause.NO_ADMISSIBLE_COMMAND.value
     machine.clean = machine.clean + 1 if clean else 0
     machine.troubled = 0 if clean or waiting else machine.troubled + 1
-    grave = cause == Cause.ASSUMPTIONS_FALSE or machine.troubled >= PATIENCE
+    wrong = cause == Cause.ASSUMPTIONS_FALSE or cause == Cause.DISAGREEMENT
+    grave = wrong or machine.troubled >= PATIENCE
     machine.calm = 0 if grave else machine.calm + 1
 
     if waiting:

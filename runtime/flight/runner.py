@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from firmware_bridge.wire.framing import payloads
+from firmware_bridge.wire.framing import frame, payloads
 from firmware_bridge.wire.handshake import arm_frame, check_board, probe
 from firmware_bridge.wire.port import open_port
+from firmware_bridge.wire.protocol2 import arm_payload
 from l1rg_base.arrays import Array
 from l1rg_base.errors import LinkError, NoBoardError
 from l1rg_base.jit.compiled import bind
@@ -17,7 +18,8 @@ from l1rg_base.realtime import go_realtime, last_core, unlock_memory
 from runtime.control.controller import command_governor
 from runtime.design.spec import Schedule
 from runtime.design.values import Design
-from runtime.flight.arming import arming, flight_baud
+from runtime.flight.arming import arming, flight_baud, frame_sizes, protocol_of
+from runtime.flight.firmware import fingerprint_of
 from runtime.flight.link import Exit, new_link
 from runtime.flight.loop import fly
 from runtime.flight.modes import Cause, Mode, advance
@@ -46,7 +48,8 @@ class Flight:
         self.design, self.baud, self.tally = design, flight_baud(design), Tally(design)
         self.references = new_references(spec, schedule)
         self.log = new_log(design, LOG_ROWS)
-        self.link = new_link(len(spec.sensors), len(spec.inputs), spec.period_ns, tick_address(law))
+        self.link = new_link(frame_sizes(design), spec.period_ns, tick_address(law))
+        self._fingerprint = fingerprint_of(design)
         self.refused: list[str] = []
         self.failure: Exception | None = None
         self._memory, self._r = new_memory(law), np.zeros(len(spec.outputs))
@@ -73,7 +76,7 @@ class Flight:
         return self.design.spec.sensors[self._memory.progress.sensor]
 
     def stop(self) -> None:
-        """Safe in a signal handler. The board is left flying its fallback."""
+        """Safe in a signal handler. The board is left flying by itself."""
         self.link.state.stop = True
 
     def rows(
@@ -104,7 +107,7 @@ class Flight:
             self.stop()
             for thread in threads:
                 thread.join()
-            self.tally.link_lost |= self.failure is not None
+            self.tally.link_lost |= self.failure is not None and not self.link.state.stands_in
             unlock_memory()
 
     def _take(self, say: Callable[[str], object]) -> Rows:
@@ -133,7 +136,11 @@ class Flight:
                 self._news.put(f"Going on without {what}.")
             self._arm(max(self._timeout, _FIRST_ANSWER))
             while (reason := self._run()) in (Exit.PORT_GONE, Exit.DISARMED):
-                what = "the port is gone" if reason == Exit.PORT_GONE else "the board has reset"
+                what = (
+                    "the port is gone"
+                    if reason == Exit.PORT_GONE
+                    else "the board has reset, or was armed anew"
+                )
                 self._news.put(f"{self.device}: {what}. Connecting again.")
                 self._reconnect(reopen=reason == Exit.PORT_GONE)
         except Exception as error:  # handed to the thread that waits for this one
@@ -153,19 +160,26 @@ class Flight:
     def _arm(self, timeout: float) -> None:
         """Check the board, and begin a session that no earlier frame belongs to."""
         state, progress = self.link.state, self._memory.progress
-        hello = probe(self._port, timeout, lambda: bool(state.stop))
-        session = (hello.session or int(state.session)) % 255 + 1
+        board = probe(self._port, timeout, lambda: bool(state.stop))
+        session = (board.hello.session or int(state.session)) % 255 + 1
         arm, fallback = arming(self.design, session)
-        check_board(hello, arm, self.device)
-        if hello.session == 0:
+        check_board(board, arm, self._fingerprint, self.device)
+        state.stands_in = protocol_of(self.design, board.hello.version) == 2
+        if board.hello.session == 0:
             # After a reboot the board counts from zero again; the schedule must not.
             self.references.ticks[:] -= progress.tick + 1
-        # COBS may shorten a frame; a spare zero on the wire means nothing.
-        self.link.arm[:] = list(arm_frame(arm, fallback).ljust(len(self.link.arm), b"\0"))
+            self.tally.link_lost |= progress.tick >= 0
+        arming_frame = (
+            frame(arm_payload(session, self._fingerprint))
+            if state.stands_in
+            else arm_frame(arm, fallback)
+        )
+        self.link.arm[: len(arming_frame)], state.arm_size = list(arming_frame), len(arming_frame)
+        self.link.reports[:], state.seen = 0, 0
         state.fd, state.session = self._port.fileno(), session
         state.confirmed = state.waiting = state.lockstep = False
         state.silent = state.deadline = 0
-        progress.tick = -1
+        progress.tick, progress.engaged = -1, False
         self._news.put(f"Arming the board on {self.device}.")
 
     def _reconnect(self, reopen: bool) -> None:

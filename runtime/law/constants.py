@@ -6,13 +6,14 @@ from numpy.typing import NDArray
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.tall_matrix import blocked, padded
-from runtime.design.values import Design, Residual
+from runtime.design.spec import Box, Spec
+from runtime.design.values import Design, FirstCommand, Gains, Residual
 
 # A sample this many times its envelope is a fault of the sensor, not a state of the plant.
 ABSURD_SAMPLE = 100.0
 # A reference this many times its range is garbage, not a wish to be clipped.
 ABSURD_REFERENCE = 1e6
-_FILTER_SETTLED = 5.0  # time constants
+_FILTER_SETTLED, _FILTER_FORGOTTEN = 5.0, 25.0  # time constants
 _MAX_LISTEN_TICKS = 1000
 
 
@@ -64,6 +65,16 @@ class Predictor(Group):
     load: Array  # (m, q) of g
 
 
+class Start(Group):
+    """`FirstCommand`. A design without one has no corners."""
+
+    gain: Array  # (p, n)
+    sensors: NDArray[np.int64]
+    low: Array
+    width: Array
+    corners: Array
+
+
 class Law(Group):
     Ad: Array  # (n, n)
     Bd: Array  # (n, m)
@@ -78,12 +89,14 @@ class Law(Group):
     Kv_inverse: Array  # (p, m)
     observers: Observers
     predictor: Predictor
+    start: Start
     table: Table
     guards: Guards
     delay: int
     dead_ticks: int
     governor_ticks: int
     listen_ticks: int  # before taking over a plant in flight
+    catch_up_ticks: int  # after a lost sample, until the estimates are the board's again
     measures_states: bool
     predicts: bool
     handles_lost_sensors: bool
@@ -101,6 +114,11 @@ def sensor_envelope(design: Design) -> Array:
     return product(np.abs(design.spec.Cm), design.tables.envelope[: len(design.spec.states)])
 
 
+def credible_samples(design: Design) -> Array:
+    """(s,): a larger one is absurd."""
+    return ABSURD_SAMPLE * sensor_envelope(design) + 2 * design.spec.uncertainty.noise
+
+
 def _guards(design: Design) -> Guards:
     spec, tables, proof = design.spec, design.tables, design.certificate
     (s, n), sensed, inputs = spec.Cm.shape, sensor_envelope(design), tables.envelope[len(spec.A) :]
@@ -112,7 +130,7 @@ def _guards(design: Design) -> Guards:
         saturating = (inputs[:, None] / np.abs(tables.gains.cancel)).min(axis=0)
     residual = tables.residual or Residual(np.zeros((0, s)), *np.zeros((3, 0)))
     return Guards(
-        sample=frozen(ABSURD_SAMPLE * sensed),
+        sample=frozen(credible_samples(design)),
         jump=frozen(2 * (sensed + proof.prediction_bound)),
         applied=frozen(ABSURD_SAMPLE * inputs),
         reference=frozen(ABSURD_REFERENCE * np.maximum(spec.commands.reach, 1e-6)),
@@ -145,26 +163,32 @@ def _observers(design: Design) -> Observers:
     )
 
 
-def _predictor(design: Design) -> Predictor:
-    spec, tables = design.spec, design.tables
-    state, inputs, load = spec.Kx, np.zeros((len(spec.Kx), 0)), 0 * tables.gains.cancel
+def predictor_of(spec: Spec, Ad: Array, Bd: Array, gains: Gains) -> Predictor:
+    state, inputs, load = spec.Kx, np.zeros((len(spec.Kx), 0)), 0 * gains.cancel
     for _ in range(spec.lag):
-        inputs = np.hstack([product(state, tables.Bd), inputs])
-        state, load = product(state, tables.Ad), load + product(state, tables.gains.effect)
+        inputs = np.hstack([product(state, Bd), inputs])
+        state, load = product(state, Ad), load + product(state, gains.effect)
     return Predictor(frozen(state), frozen(inputs), frozen(load))
 
 
-def _listen_ticks(design: Design) -> int:
-    """Until the estimates have settled; but a plant that is falling cannot wait for that."""
-    tables, waiting = design.tables, design.spec.dead_ticks
-    if tables.fallback == "unstable":
-        return 0
-    settled = _FILTER_SETTLED / max(1 - tables.gains.pole.max(), 1e-9) + tables.settling_ticks
-    return waiting + int(min(settled, _MAX_LISTEN_TICKS))
+def _start(design: Design) -> Start:
+    first, (p, n) = design.tables.first_command, design.tables.rest.shape
+    first = first or FirstCommand(np.zeros((p, n)), (), Box(*np.zeros((2, 0))), np.zeros((0, p)))
+    sensors, box = (
+        np.array(first.sensors, np.int64),
+        (first.box.low, first.box.high - first.box.low),
+    )
+    return Start(frozen(first.gain), sensors, frozen(box[0]), frozen(box[1]), frozen(first.corners))
+
+
+def _filter_ticks(design: Design, time_constants: float) -> float:
+    return time_constants / max(1 - design.tables.gains.pole.max(), 1e-9)
 
 
 def law_of(design: Design) -> Law:
     spec, tables, admissible = design.spec, design.tables, design.tables.admissible
+    settling, lag = tables.settling_ticks, spec.lag
+    listening = min(_filter_ticks(design, _FILTER_SETTLED) + settling, _MAX_LISTEN_TICKS)
     sides = padded(admissible.low, -np.inf), padded(admissible.high, np.inf)
     ranges = frozen(spec.commands.low), frozen(spec.commands.high)
     return Law(
@@ -180,13 +204,15 @@ def law_of(design: Design) -> Law:
         rest=frozen(tables.rest),
         Kv_inverse=frozen(tables.Kv_inverse),
         observers=_observers(design),
-        predictor=_predictor(design),
+        predictor=predictor_of(spec, tables.Ad, tables.Bd, tables.gains),
+        start=_start(design),
         table=Table(blocked(admissible.G), *sides, *ranges),
         guards=_guards(design),
         delay=int(spec.delay),
         dead_ticks=spec.dead_ticks,
         governor_ticks=spec.governor_ticks,
-        listen_ticks=_listen_ticks(design),
+        listen_ticks=spec.dead_ticks + int(listening),
+        catch_up_ticks=lag + 2 * settling + int(_filter_ticks(design, _FILTER_FORGOTTEN)),
         measures_states=spec.measures_states,
         predicts=tables.gains.predicts,
         handles_lost_sensors=bool(tables.gains.spares),

@@ -3,6 +3,7 @@
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.vectors import copy, fill, within
+from runtime.law.changes import adopt_state, compare_with_board, drop_refused
 from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample
 from runtime.law.monitor import forget_residual
@@ -32,8 +33,10 @@ def bridge_gap(law: Law, memory: Memory, sample: Sample) -> None:
         moment.starting and not progress.engaged
     ):
         _note_applied(law, memory, sample.applied)
-    if progress.engaged:
-        _follow_board(law, memory, sample)
+    if moment.stands_in:
+        _follow_stand_in(law, memory, sample)
+    elif progress.engaged:
+        _follow_fallback(law, memory, sample)
 
 
 @inlined
@@ -42,7 +45,7 @@ def _restart(memory: Memory) -> None:
     progress = memory.progress
     progress.engaged = progress.observed = progress.predictable = False
     progress.astray = progress.frozen = False
-    progress.samples = progress.observer = progress.wary = 0
+    progress.samples = progress.observer = progress.wary = progress.behind = 0
     for values in (memory.sigma, memory.g, memory.ua, memory.in_force, memory.inputs):
         fill(values, 0.0)
     forget_residual(memory, 0)
@@ -70,14 +73,38 @@ def _note_applied(law: Law, memory: Memory, applied: Array) -> None:
 
 
 @inlined
-def _follow_board(law: Law, memory: Memory, sample: Sample) -> None:
-    """Bring the nominal system up to this tick, under each v that the board did apply."""
-    progress, moment = memory.progress, sample.moment
-    for k in range(progress.tick, moment.tick):
+def _advance_to(law: Law, memory: Memory, tick: int, last_taken: int) -> None:
+    """The nominal system, under each v that the board did apply."""
+    for k in range(memory.progress.tick, tick):
         slot = k % len(memory.stamps)
-        if k <= moment.source and memory.stamps[slot] == k:
+        if k <= last_taken and memory.stamps[slot] == k:
             copy(memory.sent[slot], memory.in_force)
         advance_nominal(law, memory, k < law.delay)
+
+
+@inlined
+def _follow_fallback(law: Law, memory: Memory, sample: Sample) -> None:
+    progress, moment = memory.progress, sample.moment
+    _advance_to(law, memory, moment.tick, moment.source)
     if moment.source != moment.tick - 1 and moment.tick > progress.first_stamp:
         progress.status |= NOT_APPLIED
         progress.astray = True
+
+
+@inlined
+def _follow_stand_in(law: Law, memory: Memory, sample: Sample) -> None:
+    progress, moment = memory.progress, sample.moment
+    refused = progress.engaged and drop_refused(law, memory, sample)
+    if progress.engaged:
+        _advance_to(law, memory, moment.tick, moment.tick)
+        compare_with_board(law, memory, sample, refused)
+        if refused:
+            copy(memory.in_force, memory.v)
+        if moment.tick > progress.tick + law.delay + 1:
+            # What the board applied meanwhile is not known, but it has kept the plant near xn.
+            copy(memory.nominal[0], memory.xe)
+            progress.predictable = False
+    elif moment.has_state:
+        adopt_state(law, memory, sample)
+    else:
+        progress.behind = law.catch_up_ticks * (moment.tick > 0)

@@ -107,7 +107,7 @@ def find_admissible(table: Table, memory: Memory) -> bool:
 
 
 @inlined
-def retreat(table: Table, memory: Memory) -> None:
+def retreat(table: Table, memory: Memory) -> bool:
     """After a lost command: the v in force, moved into the set, or else the v last sent.
 
     The one last sent may never have arrived, so it is no place to start a step from. But the one
@@ -115,8 +115,10 @@ def retreat(table: Table, memory: Memory) -> None:
     """
     copy(memory.v, memory.goal)
     copy(memory.in_force, memory.v)
-    if not find_admissible(table, memory):
+    found = find_admissible(table, memory)
+    if not found:
         copy(memory.goal, memory.v)
+    return found
 
 
 @inlined

@@ -22,8 +22,8 @@ def accept_sample(law: Law, memory: Memory, sample: Sample) -> bool:
     progress, y = memory.progress, sample.y
     follows = sample.moment.tick == progress.tick + 1 and within(sample.applied, law.guards.applied)
     unbroken, progress.suspicious = follows and progress.predictable, False
-    bad = _bad_sensor(law, memory, y, unbroken)
-    if bad == _NONE and unbroken and progress.observer == 0:
+    bad = _bad_sensor(law, memory, y, unbroken and not progress.behind)
+    if bad == _NONE and unbroken and progress.observer == 0 and not progress.behind:
         bad = check_residual(law, memory, y)
         progress.frozen = bad != _NONE
         progress.suspicious &= not progress.frozen
@@ -62,6 +62,9 @@ def _bad_sensor(law: Law, memory: Memory, y: Array, unbroken: bool) -> int:
         progress.frozen = False
     for i in range(len(y)):
         jumped = unbroken and not abs(memory.xtilde[i]) <= law.guards.jump[i]
+        # Without its sensor the estimate may have drifted, so two readings that agree will do.
+        if jumped and i == progress.observer - 1:
+            jumped = not abs(y[i] - memory.y[i]) <= law.guards.jump[i]
         if jumped or not abs(y[i]) <= law.guards.sample[i]:
             bad = i if bad in (_NONE, i) else _SEVERAL
     return bad

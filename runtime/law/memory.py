@@ -27,6 +27,14 @@ class Progress(Struct):
     suspicious: bool  # in this tick a sensor may be frozen, but the evidence is not yet enough
     unsettled: int  # ticks until the observer has got over a gap
     wary: int  # ticks until the residual has been quiet for long enough to blame a sensor
+    # With a board that stands in. A change of v is named by its stamp, and the first v by 0.
+    confirmed: int  # the change in force
+    knows_v: bool  # the v of that change is the board's own, not a guess at its first
+    adopted: bool  # v was read from the board, and no change has been taken since
+    builds_on: int  # the change that the newest command takes to be in force before it
+    latest: int  # and after it
+    must_change: bool  # the next command counts as a change, whatever its v
+    behind: int  # ticks until the estimates are the board's again
 
 
 class Memory(Group):
@@ -42,9 +50,11 @@ class Memory(Group):
     nominal: Array  # (dead_ticks + 1, n) xn, from now until the plant feels this tick's input
     ahead: Array  # (n,) and `delay` ticks after that
     v: Array  # (p,) the governor's newest command
+    last_v: Array  # (p,) the one before
     in_force: Array  # (p,) the one that the board is flying
     sent: Array  # (delay + 1, p) a ring of those on their way
     stamps: NDArray[np.int64]  # (delay + 1,) the tick that each is for
+    changes: NDArray[np.bool_]  # (delay + 1,) it changes v
     u: Array  # (m,) the command for `delay` ticks on
     feedforward: Array  # (m,) the part of it that the board's fallback keeps
     excess: Array  # (s, 2) of the residual's sum over its creep, upward and downward
@@ -67,6 +77,12 @@ class Moment(Struct):
     source: int  # the stamp of the newest command applied before this tick, or -1
     starting: bool  # the board is still on the zero input of its first `delay` ticks
     newest: bool  # only the newest sample is answered
+    # The board stands in. `source` is then the change of v in force at this very tick.
+    stands_in: bool
+    arrived: bool  # this tick's command came in time
+    commanded: bool  # and was flown
+    has_state: bool
+    troubled: bool  # the board has seen the assumptions fail
 
 
 class Sample(Group):
@@ -75,6 +91,7 @@ class Sample(Group):
     applied: Array  # (m,) the board's input during the tick before
     r: Array  # (p,)
     target: Array  # (p,) where to steer v instead of r; NaN for nowhere else
+    state: Array  # (n + p,) the board's nominal system and v, if the moment has them
 
 
 def new_memory(law: Law) -> Memory:
@@ -92,9 +109,11 @@ def new_memory(law: Law) -> Memory:
         nominal=np.zeros((law.dead_ticks + 1, n)),
         ahead=np.zeros(n),
         v=np.zeros(p),
+        last_v=np.zeros(p),
         in_force=np.zeros(p),
         sent=np.zeros((law.delay + 1, p)),
         stamps=np.full(law.delay + 1, -1),
+        changes=np.zeros(law.delay + 1, np.bool_),
         u=np.zeros(m),
         feedforward=np.zeros(m),
         excess=np.zeros((s, 2)),
@@ -113,4 +132,5 @@ def new_memory(law: Law) -> Memory:
 
 def new_sample(law: Law) -> Sample:
     s, m, p = len(law.Cm), len(law.Kx), len(law.rest)
-    return Sample(Moment.new(source=-1), np.zeros(s), np.zeros(m), np.zeros(p), np.full(p, np.nan))
+    numbers = np.zeros(s), np.zeros(m), np.zeros(p), np.full(p, np.nan), np.zeros(len(law.Ad) + p)
+    return Sample(Moment.new(source=-1), *numbers)

@@ -37,7 +37,8 @@ def look_ahead(law: Law, memory: Memory, sample: Sample) -> None:
     """xn when the plant feels the next command, if the commands on their way arrive."""
     now, end = sample.moment.tick, sample.moment.tick + law.delay
     answered = memory.progress.engaged and memory.stamps[(end - 1) % len(memory.stamps)] == end - 1
-    if answered and sample.moment.source == now - 1 and not law.governs_measured:
+    taken = sample.moment.stands_in or sample.moment.source == now - 1
+    if answered and taken and not law.governs_measured:
         # All has gone as the last tick foresaw, so its look ahead needs only one more step.
         _advance(law, memory, memory.ahead, memory.v, False)
         return

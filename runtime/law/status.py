@@ -16,6 +16,8 @@ class Status(IntFlag):
     UNEXPLAINED = 128  # the assumptions are false: the sensors disagree in a way that no load can
     SENSOR_LOST = 256  # with BAD_SAMPLE: it is the fault of one sensor
     SENSOR_FROZEN = 512  # with SENSOR_LOST: that sensor repeats a value which cannot be true
+    STOOD_IN = 1024  # no command came in time, and the board flew the law itself
+    DISAGREED = 2048  # the board worked out another command, though nothing was lost
 
 
 # Compiled code takes plain integers.
@@ -29,4 +31,6 @@ OUTSIDE_BOUND = Status.OUTSIDE_BOUND.value
 UNEXPLAINED = Status.UNEXPLAINED.value
 SENSOR_LOST = Status.SENSOR_LOST.value
 SENSOR_FROZEN = Status.SENSOR_FROZEN.value
+STOOD_IN = Status.STOOD_IN.value
+DISAGREED = Status.DISAGREED.value
 ALARMS = OUTSIDE_TUBE | OUTSIDE_BOUND | UNEXPLAINED

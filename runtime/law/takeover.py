@@ -1,5 +1,6 @@
 """Finding a first command: at the start, or for a plant that is already in flight."""
 
+from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.vectors import copy, dot, scale, within
 from runtime.law.constants import Law
@@ -26,16 +27,22 @@ def listen(law: Law, memory: Memory, sample: Sample) -> None:
 @inlined
 def may_engage(law: Law, memory: Memory, sample: Sample) -> bool:
     """At the start at once; in flight only when ua has settled, so that there is no bump."""
-    settled = memory.progress.samples >= law.listen_ticks
-    return memory.progress.predictable and (sample.moment.starting or settled)
+    progress, moment = memory.progress, sample.moment
+    if moment.stands_in:  # later on, its state is waited for
+        return progress.predictable and moment.starting and moment.tick == 0
+    return progress.predictable and (moment.starting or progress.samples >= law.listen_ticks)
 
 
 @inlined
 def engage(law: Law, memory: Memory, sample: Sample) -> bool:
-    """Find a first command: the target's, the one in force, or the one at rest here."""
+    """Find a first command: the target's, the design's, the one in force, or the one at rest."""
     progress, v = memory.progress, memory.v
     for j in range(len(v)):
         v[j] = dot(law.rest, j, memory.ahead) if sample.moment.starting else memory.in_force[j]
+    if sample.moment.starting and len(law.start.corners):
+        _first_command(law, memory, sample.y)
+    progress.confirmed = progress.latest = 0
+    progress.knows_v, progress.adopted, progress.must_change = False, False, True
     if within(sample.target, law.guards.reference):
         copy(sample.target, v)
     progress.engaged = find_admissible(law.table, memory)
@@ -46,6 +53,23 @@ def engage(law: Law, memory: Memory, sample: Sample) -> bool:
     if not progress.engaged:
         progress.status |= NO_START
     return progress.engaged
+
+
+@inlined
+def _first_command(law: Law, memory: Memory, y: Array) -> None:
+    """v = gain xe, plus each corner's command, weighted by how near the sample is to it."""
+    start, v = law.start, memory.v
+    for j in range(len(v)):
+        v[j] = dot(start.gain, j, memory.xe)
+    for corner in range(len(start.corners)):
+        weight = 1.0
+        for i in range(len(start.sensors)):
+            place = min(max((y[start.sensors[i]] - start.low[i]) / start.width[i], 0.0), 1.0)
+            weight *= place if corner >> i & 1 else 1 - place
+        for j in range(len(v)):
+            v[j] += weight * start.corners[corner, j]
+    for j in range(len(v)):
+        v[j] = min(max(v[j], law.table.v_low[j]), law.table.v_high[j])
 
 
 @inlined

@@ -9,7 +9,8 @@ command    u = Kx xp + Kv v - M g
 
 from l1rg_base.jit.by_address import address_of, call
 from l1rg_base.jit.compiled import compiled, inlined
-from l1rg_base.jit.vectors import copy, dot, within
+from l1rg_base.jit.vectors import copy, dot, equal, within
+from runtime.law.changes import has_name, name_change
 from runtime.law.constants import Law
 from runtime.law.gaps import bridge_gap
 from runtime.law.governor import govern, retreat
@@ -28,17 +29,19 @@ def tick(law: Law, memory: Memory, sample: Sample) -> int:
     progress, moment = memory.progress, sample.moment
     progress.status = 0
     bridge_gap(law, memory, sample)
-    if not progress.engaged:
+    if not (progress.engaged or moment.stands_in):
         listen(law, memory, sample)
     if _estimate(law, memory, sample):
         _filter(law, memory)
     if law.governs_measured or not progress.engaged:
         start_nominal(law, memory)
-    if not progress.status & SENSOR_LOST:
+    if not (progress.status & SENSOR_LOST or progress.behind):
         monitor(law, memory)
-    if moment.newest and (progress.engaged or may_engage(law, memory, sample)):
+    ready = has_name(law, memory, sample) if progress.engaged else may_engage(law, memory, sample)
+    if moment.newest and ready:
         look_ahead(law, memory, sample)
         if progress.engaged or engage(law, memory, sample):
+            copy(memory.v, memory.last_v)
             _steer(law, memory, sample)
             _command(law, memory, sample)
     progress.tick = moment.tick
@@ -93,8 +96,8 @@ def _steer(law: Law, memory: Memory, sample: Sample) -> None:
     """Run the governor when it is due. A bad reference or a lost sensor holds v where it is."""
     progress, table = memory.progress, law.table
     if progress.astray:
-        progress.astray = False
-        retreat(table, memory)
+        # A board that stands in holds its v for ever, so the search goes on until it succeeds.
+        progress.astray = not retreat(table, memory) and sample.moment.stands_in
     if not within(sample.r, law.guards.reference):
         progress.status |= BAD_REFERENCE
     elif sample.moment.tick >= progress.governor_due:
@@ -116,4 +119,5 @@ def _command(law: Law, memory: Memory, sample: Sample) -> None:
     stamp = sample.moment.tick + law.delay
     memory.stamps[stamp % len(memory.stamps)] = stamp
     copy(memory.v, memory.sent[stamp % len(memory.stamps)])
+    name_change(memory, stamp, not equal(memory.v, memory.last_v))
     memory.progress.status |= ANSWERED

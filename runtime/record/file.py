@@ -20,7 +20,7 @@ from runtime.design import container
 from runtime.design.load import design_from_bytes
 from runtime.design.values import Design
 from runtime.law.status import BAD_SAMPLE
-from runtime.record.ring import Rows, join_rows, new_rows
+from runtime.record.ring import Entry, FirstEntry, Rows, join_rows, new_rows
 
 FORMAT = 2
 MAX_CHUNK_ROWS = 4096
@@ -100,9 +100,10 @@ def _chunks(file: BinaryIO, empty: Rows) -> Iterator[tuple[Rows, int]]:
 
 
 def _upgrade_format_1(rows: Rows, n: int) -> Rows:
-    """It has no xe, which was the sample where that was good; and `sensor` was padding."""
-    entries = rows.entries.copy()
-    entries["sensor"] = 0
+    """It has no xe, which was the sample where that was good."""
+    entries = Entry.array(len(rows.entries))
+    for name in rows.entries.dtype.names or ():
+        entries[name] = rows.entries[name]
     xe = np.where((entries["status"] & BAD_SAMPLE != 0)[:, None], np.nan, rows.values[:, :n])
     return Rows(entries, np.hstack([rows.values, xe]))
 
@@ -113,7 +114,7 @@ def load_record(path: str | os.PathLike[str]) -> Record:
             version, design = _read_header(file, os.fspath(path))
             empty, n = new_rows(design, 0), len(design.spec.states)
             if version == 1:
-                empty = Rows(empty.entries, empty.values[:, :-n])
+                empty = Rows(FirstEntry.array(0), empty.values[:, :-n])
             parts, dropped, end = [], 0, file.tell()
             for rows, dropped_so_far in _chunks(file, empty):
                 parts.append(_upgrade_format_1(rows, n) if version == 1 else rows)

@@ -42,7 +42,10 @@ def _tick_rows(
     entries: NDArray[Any],
     inputs: Array,
 ) -> None:
-    """`inputs` holds y, applied, r and target side by side."""
+    """`inputs` holds y, applied, r, target, and the xn and v that came out, side by side.
+
+    Where the tick took those two from the board, they are also what went in.
+    """
     n, m, p, moment = len(sample.y), len(sample.applied), len(sample.r), sample.moment
     for index in range(len(entries)):
         entry, row = entries[index], inputs[index]
@@ -50,6 +53,10 @@ def _tick_rows(
             memory.progress.tick = -1
         moment.tick, moment.source = entry.tick, entry.source
         moment.starting, moment.newest = entry.starting, entry.newest
+        moment.stands_in, moment.has_state = entry.stands_in, entry.has_state
+        moment.arrived, moment.commanded = entry.arrived, entry.commanded
+        moment.troubled = entry.seen != 0
+        copy(row[n + m + 2 * p :], sample.state)
         copy(row[:n], sample.y)
         copy(row[n : n + m], sample.applied)
         copy(row[n + m : n + m + p], sample.r)
@@ -68,21 +75,24 @@ def _known(entries: NDArray[Any]) -> NDArray[np.intp]:
 
 
 def replay(record: Record) -> Replay:
-    """Commands, feedforwards and statuses are compared bit for bit."""
+    """Commands, feedforwards, v and statuses are compared bit for bit."""
     spec, law = record.design.spec, law_of(record.design)
     memory, sample, log = new_memory(law), new_sample(law), new_log(record.design, _BATCH)
     names = ["status", *spec.inputs, *(f"the feedforward of {name}" for name in spec.inputs)]
+    names += [f"the governed command of {name}" for name in spec.outputs]
     known, commands = _known(record.rows.entries), 0
     skipped = len(record.rows.entries) - len(known)
     for start in range(0, len(known), _BATCH):
         rows = known[start : start + _BATCH]
         then = record.rows.select(rows).trace(record.design)
-        inputs = np.ascontiguousarray(np.hstack([then.y, then.applied, then.r, then.target]))
+        inputs = np.ascontiguousarray(
+            np.hstack([then.y, then.applied, then.r, then.target, then.xn, then.in_force])
+        )
         _tick_rows(tick_address(law), law, memory, sample, log, then.entries, inputs)
         now = take_rows(log).trace(record.design)
 
         recorded, recomputed = (
-            np.column_stack([each.entries["status"], each.u, each.feedforward])
+            np.column_stack([each.entries["status"], each.u, each.feedforward, each.v])
             for each in (then, now)
         )
         answered = then.entries["status"] & ANSWERED != 0

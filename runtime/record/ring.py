@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge.wire.messages import CLIPPED
+from firmware_bridge.wire.protocol2 import ODD_START, Report
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import Struct, inlined
 from l1rg_base.jit.group import Group
@@ -14,14 +16,14 @@ from runtime.design.values import Design
 from runtime.law.memory import Memory, Sample
 
 
-class Entry(Struct):
-    """A row's scalars. Records store this layout, so a change needs a new record format."""
+class FirstEntry(Struct):
+    """A row's scalars in a record of format 1."""
 
     tick: np.int64
     source: np.int64
     received_ns: np.int64  # when the frame was read, on the monotonic clock
     latency_ns: np.int32  # from then until the command was written
-    missed: np.uint32  # ticks on the fallback since arming, by the board's count
+    missed: np.uint32  # ticks without a command, by the board's count
     status: np.uint16
     alarm: np.uint8
     mode: np.uint8
@@ -31,7 +33,23 @@ class Entry(Struct):
     newest: np.bool_
     fresh: np.bool_  # the first row since arming
     after_drop: np.bool_  # rows before this one were dropped
+
+
+class Entry(FirstEntry):
+    """A row's scalars. Records store this layout, so a change needs a new record format."""
+
     sensor: np.uint8  # the one that is lost, where the status says that one is
+    # The rest is for a board that stands in, as `Moment` and `Report` have it.
+    stands_in: np.bool_
+    arrived: np.bool_
+    commanded: np.bool_
+    has_state: np.bool_
+    odd_start: np.bool_
+    stood_in: np.uint32
+    seen: np.uint16
+    passed: np.uint16
+    board_alarm: np.uint8
+    board_sensor: np.uint8
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +135,8 @@ def begin_row(log: Log, memory: Memory, sample: Sample) -> int:
     entry.starting, entry.newest = moment.starting, moment.newest
     entry.status, entry.alarm = memory.progress.status, memory.progress.alarm
     entry.sensor = memory.progress.sensor
+    entry.stands_in, entry.has_state = moment.stands_in, moment.has_state
+    entry.arrived, entry.commanded = moment.arrived, moment.commanded
     entry.after_drop, cursor.dropping = cursor.dropping, False
     at = _put(row, _put(row, 0, sample.y), sample.applied)
     at = _put(row, _put(row, at, sample.r), sample.target)
@@ -126,6 +146,15 @@ def begin_row(log: Log, memory: Memory, sample: Sample) -> int:
     at = _put(row, _put(row, at, memory.sigma), memory.xe)
     _put(row, at, memory.inputs[: len(row) - at])
     return slot
+
+
+@inlined
+def note_report(entry: Entry, report: Report) -> None:
+    """The board's own counts."""
+    into: Any = entry
+    into.clipped, into.odd_start = report.bits & CLIPPED != 0, report.bits & ODD_START != 0
+    into.missed, into.stood_in, into.seen = report.missed, report.stood_in, report.seen
+    into.passed, into.board_alarm, into.board_sensor = report.passed, report.alarm, report.sensor
 
 
 @inlined

@@ -1,6 +1,7 @@
 """How a run went: each limit against its peak, and whether the proof covered it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from l1rg_base.arrays import Array
 from runtime.design.spec import Spec
 from runtime.design.values import Design
-from runtime.law.status import ALARMS, BAD_SAMPLE, SENSOR_FROZEN, SENSOR_LOST
+from runtime.law.status import ALARMS, BAD_SAMPLE, DISAGREED, SENSOR_FROZEN, SENSOR_LOST
 from runtime.record.ring import Trace
 from runtime.record.seen import felt_inputs, is_estimated, seen_states
 
@@ -18,6 +19,7 @@ _ALARMS = {
     "unexplained": "the sensor {} disagreed with the model in a way that no load explains",
     "lost": "the sensor {} was lost",
     "frozen": "the sensor {} froze",
+    "disagreement": "board and controller found different commands for the same samples",
 }
 ODD_START = "the start was outside the spec's `start`"
 _SENSOR_FAULTS = ("lost", "frozen")
@@ -31,6 +33,7 @@ class LimitResult:
     lowest: float
     highest: float
     estimated: bool = False  # no sensor told it, for some of the run or all
+    passed: bool = False  # the board saw it passed, whatever the samples that came say
 
     @property
     def margin(self) -> float:
@@ -39,7 +42,7 @@ class LimitResult:
 
     @property
     def held(self) -> bool:
-        return self.margin >= 0
+        return self.margin >= 0 and not self.passed
 
 
 @dataclass(frozen=True)
@@ -60,11 +63,13 @@ class Verdict:
     limits: tuple[LimitResult, ...]
     peak: dict[str, float]  # the largest absolute value of each state, input and limit
     ticks: int
-    missed: int  # flown on the board's fallback, and so outside the proof
+    missed: int  # without a command; outside the proof unless the board stands in
     clipped: bool
     alarms: tuple[Alarm, ...]
     uncovered: tuple[str, ...]  # why the proof does not cover this run
     counts: dict[str, int] = field(default_factory=dict)  # lesser troubles, by name
+    stands_in: bool = False  # the board speaks protocol 2
+    stood_in: int = 0  # ticks on the board's own command: the missed ones, and those that differed
 
     @property
     def limits_held(self) -> bool:
@@ -83,7 +88,9 @@ class Tally:
         self.design, self._weights = design, watched(design.spec)
         self.lowest = np.full(len(self._weights), np.inf)
         self.highest = -self.lowest
-        self.ticks = self.missed = 0
+        self.ticks = self.missed = self.stood_in = 0
+        self.stands_in = self._board_saw_bad_sample = False
+        self._passed: set[str] = set()
         self.clipped = self.link_lost = False
         self.true_values = False  # the extremes are the plant's own, not samples
         self.known_faults: list[str] = []  # what a bench knows to be outside the proof
@@ -105,15 +112,18 @@ class Tally:
         ys = seen_states(self.design, trace)
         steps = np.diff(entries["tick"], prepend=tick)
         first = np.arange(len(entries)) + self.ticks == 0
-        steps[entries["fresh"] & (first | entries["starting"]) | (steps < 1)] = 1
+        rebooted = entries["fresh"] & (entries["starting"] | (steps < 1))
+        # The counts of a board that stands in go back to its first tick.
+        steps[rebooted | (steps < 1) | entries["fresh"] & first & ~entries["stands_in"]] = 1
         # The difference wraps as the board's count does.
         new_misses = np.diff(entries["missed"], prepend=np.uint32(missed))
-        # Arming clears that count, but no command can have come for more than `delay` of a gap.
+        # In protocol 1 arming clears it, but no command came for more than `delay` of a gap.
         since_last_heard = np.maximum(entries["missed"], steps - 1 - self.design.spec.delay)
-        self.ticks += int(steps.sum())
-        self.missed += int(np.where(entries["fresh"], since_last_heard, new_misses).sum())
+        anew = entries["fresh"] & (~entries["stands_in"] | rebooted | first)
+        self.missed += int(np.where(anew, since_last_heard, new_misses).sum())
         self.counts["ticks whose sample was not seen"] += int((steps - 1).sum())
-        self.link_lost |= bool((entries["fresh"] & ~first).any())
+        self.ticks += int(steps.sum())
+        self.link_lost |= bool((anew & ~first).any())
         self.clipped |= bool(entries["clipped"].any())
         self._last = entries["tick"][-1], entries["missed"][-1], ys[-1]
         # An input is held from one sample to the next, so it is paired with both.
@@ -130,29 +140,52 @@ class Tally:
             self._odd_start = not (
                 all(off <= reach + spec.uncertainty.noise) and entries["starting"][0]
             )
-        (rows,) = np.nonzero(entries["status"] & (BAD_SAMPLE | ALARMS))
-        flagged, times = entries[rows], (entries["tick"] if clock is None else clock)[rows] * spec.T
-        status = flagged["status"]
-        self.counts["bad samples"] += int(np.count_nonzero(status & BAD_SAMPLE))
-        index = flagged["alarm"].astype(int)
+        times = np.asarray((entries["tick"] if clock is None else clock) * spec.T, np.float64)
+        self.counts["bad samples"] += int(np.count_nonzero(entries["status"] & BAD_SAMPLE))
+        self._note_alarms(times, entries["status"], entries["alarm"], entries["sensor"])
+        for row in np.flatnonzero(entries["status"] & DISAGREED)[:1]:
+            self._keep_first("disagreement", Alarm(float(times[row]), "", "disagreement"))
+        if len(entries) and entries["stands_in"][-1]:
+            self.add_reports(times, entries)
+
+    def add_reports(self, times: Array, entries: NDArray[Any]) -> None:
+        """What a board that stands in has seen, whether the controller did or not."""
+        last, limits = entries[-1], self.design.spec.limits
+        self.stands_in, self.stood_in = True, max(self.stood_in, int(last["stood_in"]))
+        self._odd_start = bool(last["odd_start"])
+        self._board_saw_bad_sample |= bool(last["seen"] & BAD_SAMPLE)
+        self._passed |= {
+            limit.name for limit in limits[max(int(last["passed"]) - 1, 0) : last["passed"]]
+        }
+        self._note_alarms(times, entries["seen"], entries["board_alarm"], entries["board_sensor"])
+
+    def _note_alarms(
+        self, times: Array, status: NDArray[Any], alarm: NDArray[Any], sensor: NDArray[Any]
+    ) -> None:
+        spec, (rows,) = self.design.spec, np.nonzero(status & (ALARMS | SENSOR_LOST))
+        times, status, index, sensor = (
+            times[rows],
+            status[rows],
+            alarm[rows].astype(int),
+            sensor[rows],
+        )
         groups = spec.states, self.design.tables.gains.loads, spec.sensors
         for kind, names in zip(_ALARMS, groups, strict=False):
             for row in np.flatnonzero((status & ALARMS != 0) & (index >= 0) & (index < len(names)))[
                 :1
             ]:
-                self._alarms.setdefault(kind, Alarm(float(times[row]), names[index[row]], kind))
+                self._keep_first(kind, Alarm(float(times[row]), names[index[row]], kind))
             index -= len(names)
         for kind, bits in zip(
             _SENSOR_FAULTS, (SENSOR_LOST, SENSOR_LOST | SENSOR_FROZEN), strict=True
         ):
             (failed,) = np.nonzero(status & (SENSOR_LOST | SENSOR_FROZEN) == bits)
-            for i, first in zip(
-                *np.unique(flagged["sensor"][failed], return_index=True), strict=True
-            ):
+            for i, first in zip(*np.unique(sensor[failed], return_index=True), strict=True):
                 for name in spec.sensors[i : int(i) + 1]:
-                    self._alarms.setdefault(
-                        (kind, i), Alarm(float(times[failed[first]]), name, kind)
-                    )
+                    self._keep_first((kind, i), Alarm(float(times[failed[first]]), name, kind))
+
+    def _keep_first(self, key: str | tuple[str, int], alarm: Alarm) -> None:
+        self._alarms[key] = min(self._alarms.get(key, alarm), alarm, key=lambda each: each.time)
 
     def _widen(self, signals: Array) -> None:
         unknown = ~np.isfinite(signals)
@@ -171,19 +204,29 @@ class Tally:
         failures = [alarm for alarm in alarms if alarm.kind in _SENSOR_FAULTS]
         lost = [alarm.quantity for alarm in failures]
         estimated = is_estimated(self.design, self._weights[first:], lost) & (not self.true_values)
+        bad_samples = self.counts["bad samples"] or self._board_saw_bad_sample
         reasons = {
             "the design is not certified": not self.design.certificate.certified,
-            f"{self.missed} ticks were flown on the board's fallback": self.missed,
+            f"{self.missed} ticks were flown on the board's fallback": self.missed
+            and not self.stands_in,
             ODD_START: self._odd_start,
             "the board was lost, or had to be armed again": self.link_lost,
             **dict.fromkeys(self.known_faults, True),
             "the monitor found the assumptions false": len(alarms) > len(failures),
             **{alarm.text: True for alarm in failures},
-            "some samples were NaN or absurd": self.counts["bad samples"] and not failures,
+            "some samples were NaN or absurd": bad_samples and not failures,
         }
         return Verdict(
             limits=tuple(
-                LimitResult(limit.name, limit.low, limit.high, float(low), float(high), bool(guess))
+                LimitResult(
+                    limit.name,
+                    limit.low,
+                    limit.high,
+                    float(low),
+                    float(high),
+                    bool(guess),
+                    limit.name in self._passed and not self.true_values,
+                )
                 for limit, low, high, guess in zip(
                     spec.limits, lowest[first:], highest[first:], estimated, strict=True
                 )
@@ -195,4 +238,6 @@ class Tally:
             alarms=tuple(alarms),
             uncovered=tuple(reason for reason, holds in reasons.items() if holds),
             counts={name: count for name, count in self.counts.items() if count},
+            stands_in=self.stands_in,
+            stood_in=self.stood_in,
         )

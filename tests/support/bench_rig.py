@@ -40,17 +40,17 @@ def flying(flight, device, **options):
             flight.stop()
 
 
-def bench_rows(design, seed=0, failures=(), **faults):
+def bench_rows(design, seed=0, failures=(), protocol=None, **faults):
     """The run and the controller's rows, in lockstep."""
     emulator = Emulator(
-        design.spec, design.baud, Setup(True, Faults(**faults), seed, failures=failures)
+        design, Setup(True, Faults(**faults), seed, failures=failures, protocol=protocol)
     )
     flight = Flight(design, design.spec.scenario.reference)
     with open_pty() as (fd, device), flying(flight, device) as rows:
         rows.add_done_callback(lambda _: emulator.stop())
         outcome = emulator.run(fd)
         rows = rows.result(60)
-    assert flight.failure is None
+    assert flight.failure is None, flight.failure
     tally_outcome(flight.tally, outcome)
     return run_of(flight.tally, outcome.truth, rows.trace(design), flight.references), rows
 

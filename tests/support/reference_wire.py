@@ -84,6 +84,40 @@ def command(stamp, u, feedforward, session=7):
     return struct.pack("<2BI", 5, session, stamp % 2**32) + floats(u, feedforward)
 
 
+def arm2(session, fingerprint):
+    return bytes([3, 2, session]) + fingerprint
+
+
+def order(stamp, builds_on, changes, u, v, session=7):
+    return struct.pack("<2B2IB", 10, session, stamp % 2**32, builds_on, changes) + floats(u, v)
+
+
+def sample(session, flags, tick, change, missed, stood_in, y, applied, state=()):
+    head = 9 if state else 8, session, flags, tick, change, missed, stood_in, 0, 0, 0, 0
+    return struct.pack("<3B4I2H2B", *head) + floats(y, applied, state)
+
+
+class Sampled(NamedTuple):
+    kind: int
+    session: int
+    flags: int
+    tick: int
+    change: int
+    missed: int
+    stood_in: int
+    seen: int
+    passed: int
+    alarm: int
+    sensor: int
+    values: tuple  # y, the input applied, and perhaps xn and v
+
+
+def sampled(frame):
+    (payload,) = payloads_in(frame)
+    values = struct.unpack_from(f"<{(len(payload) - 25) // 4}f", payload, 25)
+    return Sampled(*struct.unpack_from("<3B4I2H2B", payload), values)
+
+
 class Reported(NamedTuple):
     session: int
     flags: int
@@ -112,8 +146,25 @@ VECTORS = {
 }
 
 
-def documented_frames():
-    """The test vectors as docs/protocol.md prints them, by name."""
-    page = (Path(__file__).parents[2] / "docs/protocol.md").read_text()
+FINGERPRINT = bytes(range(1, 9))
+# Worked out by hand, from the law in docs/protocol.md.
+VECTORS_2 = {
+    "PROBE": probe(0x12345678),
+    "HELLO": hello(0x12345678, 0, 1, 1, 2, 500_000_000, version=2) + FINGERPRINT,
+    "ARM": arm2(7, FINGERPRINT),
+    "SAMPLE 0": sample(7, 1, 0, 0, 0, 0, [1], [0]),
+    "ORDER 2": order(2, 0, 1, [-0.5], [0.5]),
+    "SAMPLE 1": sample(7, 1, 1, 0, 0, 0, [1.25], [0]),
+    "SAMPLE 2": sample(7, 10, 2, 2, 0, 0, [1.5], [0]),
+    "SAMPLE 3": sample(7, 0, 3, 2, 1, 1, [1.5], [-0.5]),
+    "ARM again": arm2(8, FINGERPRINT),
+    "ORDER 4": order(4, 3, 1, [1], [2], session=8),
+    "SAMPLE 4": sample(8, 8, 4, 2, 1, 2, [1.25], [-1], [0.625, 0.5]),
+}
+
+
+def documented_frames(page="protocol-1.md"):
+    """The test vectors as a page of the manual prints them, by name."""
+    page = (Path(__file__).parents[2] / "docs" / page).read_text()
     rows = re.findall(r"^\| ([^|]+) \|[^|]+\| `(00 [0-9a-f ]+)` \|$", page, re.M)
     return {name: bytes.fromhex(frame) for name, frame in rows}

@@ -8,25 +8,29 @@ from typing import Literal
 import numpy as np
 
 from firmware_bridge.wire.framing import new_decoder, payloads
-from firmware_bridge.wire.messages import CLIPPED, Sensor, largest_payload, read_sensor
+from firmware_bridge.wire.messages import CLIPPED, Sensor, read_sensor
+from firmware_bridge.wire.protocol2 import capacity, read_sample
 from hil.bench.channel import post, take
 from hil.bench.exchange import Bench
-from hil.bench.firmware.ports import FirmwareBoard, board_sizes, physical_board
+from hil.bench.firmware.ports import FirmwareBoard, physical_board
 from hil.bench.firmware.qemu import qemu_board
 from hil.bench.line import FOREVER, begin_tick, carry, reset, synchronise
 from hil.plants.truth import Truth, measure
 from l1rg_base.arrays import Array
 from l1rg_base.jit import libc
-from runtime.design.spec import Spec
+from runtime.design.values import Design
+from runtime.flight.firmware import board_design, board_sizes
 
 # The firmware runs in QEMU, or on a board behind two devices: its USART1's and its USART2's.
 Wiring = Literal["qemu"] | tuple[str, str]
 _POLL = libc.SECOND // 1000
 
 
-def open_firmware(spec: Spec, baud: int, wiring: Wiring) -> AbstractContextManager[FirmwareBoard]:
-    sizes = board_sizes(spec, baud)
-    return qemu_board(sizes) if wiring == "qemu" else physical_board(sizes, *wiring)
+def open_firmware(
+    design: Design, protocol: int, wiring: Wiring
+) -> AbstractContextManager[FirmwareBoard]:
+    sizes, tables = board_sizes(design), board_design(design) if protocol == 2 else None
+    return qemu_board(sizes, tables) if wiring == "qemu" else physical_board(sizes, tables, *wiring)
 
 
 class Lockstep:
@@ -34,7 +38,7 @@ class Lockstep:
 
     def __init__(self, bench: Bench, truth: Truth, board: FirmwareBoard) -> None:
         self._bench, self._truth, self._board = bench, truth, board
-        self._decoder = new_decoder(largest_payload(len(bench.y), len(bench.u)))
+        self._decoder = new_decoder(capacity(bench.stand_in_board.sizes))
         self._reported: Sensor | None = None
 
     def await_arming(self) -> None:
@@ -49,7 +53,7 @@ class Lockstep:
         """`step` takes the plant's state `x` through one tick."""
         while self._truth.count.ticks < len(self._truth.x) and self._exchange(x):
             step()
-        # A frame tells of the ticks before it, so the last is told by one that is not flown.
+        # In protocol 1 a frame tells of the ticks before it, so one more tells of the last.
         if self._reported is not None:
             self._tick()
 
@@ -64,13 +68,18 @@ class Lockstep:
         measure(self._truth, x, bench.y)
         self._post(self._tick(), now)
         bench.u[:] = self._board.u
-        bench.state.deadline += bench.board.state.period_ns
+        bench.state.deadline += bench.period_ns
         return True
 
     def _tick(self) -> bytes:
         frame, state, last = self._board.tick(self._bench.y), self._bench.state, self._reported
         payload = np.frombuffer(payloads(self._decoder, frame)[0], np.uint8)
         x, u = np.empty_like(self._bench.y), np.empty_like(self._bench.u)
+        if self._bench.stands_in:
+            mirror = self._bench.stand_in_board.stand_in
+            read_sample(payload, mirror.report, x, u, mirror.state)
+            state.missed, state.clipped = mirror.report.missed, mirror.report.bits & CLIPPED != 0
+            return frame
         self._reported = sensor = read_sensor(payload, x, u)
         if last is not None:
             # A new session hides how the old one's last tick went, so that counts as missed.

@@ -15,21 +15,19 @@ from enum import IntEnum
 
 import numpy as np
 
+from firmware_bridge.board_design import BoardDesign
 from firmware_bridge.board_files import BoardSizes
+from firmware_bridge.wire.fields import Floats
 from firmware_bridge.wire.framing import frame, new_decoder, payloads
-from firmware_bridge.wire.handshake import check_board
+from firmware_bridge.wire.handshake import Identity, check_board, identity_of
 from firmware_bridge.wire.messages import (
     VERSION,
     Arm,
-    Floats,
-    Hello,
     Kind,
-    is_message,
-    read_hello,
 )
 from firmware_bridge.wire.port import open_port
+from firmware_bridge.wire.protocol2 import SAMPLE, SAMPLE_AND_STATE
 from l1rg_base.errors import LinkError
-from runtime.design.spec import Spec
 
 BENCH_BAUD = 460_800
 _PATIENCE = 10.0  # for firmware that has died; a busy computer may stall QEMU for seconds
@@ -43,10 +41,6 @@ class BenchKind(IntEnum):
     RESTART = 0x82
     SAMPLE = 0x83
     ACTUATE = 0x84
-
-
-def board_sizes(spec: Spec, baud: int) -> BoardSizes:
-    return BoardSizes(len(spec.sensors), len(spec.inputs), spec.period_ns, spec.delay, baud)
 
 
 class Port:
@@ -77,14 +71,14 @@ class Port:
                 self._payloads.extend(payloads(self._decoder, data))
         return self._payloads.popleft()
 
-    def expect(self, kind: IntEnum) -> bytes:
+    def expect(self, *kinds: int) -> bytes:
         deadline = time.monotonic() + _PATIENCE
         while (payload := self.read(deadline)) is not None:
-            if payload[0] == kind:
+            if payload[0] in kinds:
                 return payload
         raise LinkError(
-            f"{self.name}: no {kind.name} frame came in {_PATIENCE:g} s. The firmware has stopped "
-            "or restarted, or the cable loses bytes."
+            f"{self.name}: the frame that was due did not come in {_PATIENCE:g} s. The firmware "
+            "has stopped or restarted, or the cable loses bytes."
         )
 
     @contextmanager
@@ -98,14 +92,26 @@ class Port:
 class FirmwareBoard:
     """The emulated board's counterpart, with the decisions made by firmware. Starts unarmed."""
 
-    def __init__(self, sizes: BoardSizes, link: Port, plant: Port) -> None:
+    def __init__(
+        self, sizes: BoardSizes, link: Port, plant: Port, design: BoardDesign | None = None
+    ) -> None:
+        """With a `design`, the firmware must be of protocol 2 and built for it."""
         self._link, self._plant = link, plant
         self._token = secrets.randbits(32)
         self._unfinished = b""
         self.armed = False
         self.u: Floats = np.zeros(sizes.m, np.float32)
         wanted = Arm(VERSION, sizes.n, sizes.m, sizes.delay, 0, sizes.period_ns)
-        check_board(self.reboot(), wanted, link.name)
+        found, self._sample_kinds = (
+            self.reboot(),
+            (SAMPLE, SAMPLE_AND_STATE) if design else (Kind.SENSOR,),
+        )
+        if bool(found.fingerprint) != bool(design):
+            version = found.hello.version
+            raise LinkError(
+                f"{link.name}: the firmware speaks protocol {version}. Pass --protocol {version}."
+            )
+        check_board(found, wanted, design.fingerprint if design else b"", link.name)
 
     def receive(self, data: bytes) -> list[bytes]:
         """Give the firmware bytes from the controller, and wait until it has acted on them.
@@ -117,9 +123,9 @@ class FirmwareBoard:
             return []
         self._link.write(whole + zero + self._next_probe())
         answers = []
-        while not (hello := self._own_hello(payload := self._link.expect(Kind.HELLO))):
+        while not (board := self._own_hello(payload := self._link.expect(Kind.HELLO))):
             answers.append(frame(payload))
-        self.armed = hello.session != 0
+        self.armed = board.hello.session != 0
         return answers
 
     def tick(self, x: Floats) -> bytes:
@@ -129,40 +135,37 @@ class FirmwareBoard:
         with np.errstate(over="ignore"):
             self._plant.write(frame(bytes([BenchKind.SAMPLE]) + x.astype("<f4").tobytes()))
         # In the order sent: QEMU stands still while a long frame waits to be read.
-        sensor = self._link.expect(Kind.SENSOR)
+        sensor = self._link.expect(*self._sample_kinds)
         self.u[:] = np.frombuffer(self._plant.expect(BenchKind.ACTUATE), "<f4", offset=1)
         return frame(sensor)
 
-    def reboot(self) -> Hello:
+    def reboot(self) -> Identity:
         """Leave the firmware unarmed. Only bench firmware passes, so no real servo is armed."""
         give_up = time.monotonic() + _PATIENCE
         self._find_bench(give_up)
-        hello = self._find_board(give_up)
-        if hello.session != 0:
+        board = self._find_board(give_up)
+        if board.hello.session != 0:
             self._plant.write(frame(bytes([BenchKind.RESTART])))
-            while hello.session != 0:
-                hello = self._find_board(give_up)
+            while board.hello.session != 0:
+                board = self._find_board(give_up)
             self._find_bench(give_up)
         self._unfinished, self.armed, self.u[:] = b"", False, 0
-        return hello
+        return board
 
     def _next_probe(self) -> bytes:
         self._token = (self._token + 1) % 2**32
         return frame(struct.pack("<BI", Kind.PROBE, self._token))
 
-    def _own_hello(self, answer: bytes) -> Hello | None:
-        payload = np.frombuffer(answer, np.uint8)
-        if not is_message(payload, Kind.HELLO, 0, 0):
-            return None
-        hello = Hello(*map(int, read_hello(payload)))
-        return hello if hello.token == self._token else None
+    def _own_hello(self, answer: bytes) -> Identity | None:
+        board = identity_of(answer, self._link.name)
+        return board if board and board.hello.token == self._token else None
 
-    def _find_board(self, give_up: float) -> Hello:
+    def _find_board(self, give_up: float) -> Identity:
         while (now := time.monotonic()) < give_up:
             self._link.write(self._next_probe())
             while payload := self._link.read(now + _RETRY):
-                if hello := self._own_hello(payload):
-                    return hello
+                if board := self._own_hello(payload):
+                    return board
         raise LinkError(
             f"{self._link.name}: no unarmed board answered. Check the wiring to USART1, and that "
             "the firmware was built for this design's baud rate."
@@ -181,7 +184,9 @@ class FirmwareBoard:
 
 
 @contextmanager
-def physical_board(sizes: BoardSizes, link: str, plant: str) -> Iterator[FirmwareBoard]:
+def physical_board(
+    sizes: BoardSizes, design: BoardDesign | None, link: str, plant: str
+) -> Iterator[FirmwareBoard]:
     """A board that runs the bench firmware, on two serial devices."""
     with open_port(link, sizes.baud) as first, open_port(plant, BENCH_BAUD) as second:
-        yield FirmwareBoard(sizes, Port(first.fileno(), link), Port(second.fileno(), plant))
+        yield FirmwareBoard(sizes, Port(first.fileno(), link), Port(second.fileno(), plant), design)

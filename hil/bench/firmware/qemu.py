@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from firmware_bridge.board_design import BoardDesign
 from firmware_bridge.board_files import BoardSizes, copy_board_files
 from hil.bench.firmware.ports import FirmwareBoard, Port
 from l1rg_base.errors import LinkError
@@ -32,9 +33,11 @@ def _require_tools() -> None:
         )
 
 
-def build_firmware(sizes: BoardSizes, folder: Path, *settings: str) -> Path:
+def build_firmware(
+    sizes: BoardSizes, folder: Path, *settings: str, design: BoardDesign | None = None
+) -> Path:
     """Copy the sources into `folder` and run make with `settings`. Returns the image."""
-    copy_board_files(sizes, folder)
+    copy_board_files(sizes, folder, design)
     firmware = folder / "stm32f405"
     built = subprocess.run(["make", "-s", *settings], cwd=firmware, capture_output=True, text=True)
     if built.returncode != 0:
@@ -85,12 +88,12 @@ def run_qemu(image: Path, *options: str) -> Iterator[tuple[Port, Port]]:
 
 
 @contextmanager
-def qemu_board(sizes: BoardSizes) -> Iterator[FirmwareBoard]:
+def qemu_board(sizes: BoardSizes, design: BoardDesign | None = None) -> Iterator[FirmwareBoard]:
     """The bench firmware, freshly built and booted."""
     _require_tools()
     with ExitStack() as stack:
         # Once the firmware answers, QEMU has no more need of the image.
         with tempfile.TemporaryDirectory(prefix="l1rg-") as folder:
-            image = build_firmware(sizes._replace(baud=_ANY_BAUD), Path(folder))
-            board = FirmwareBoard(sizes, *stack.enter_context(run_qemu(image)))
+            image = build_firmware(sizes._replace(baud=_ANY_BAUD), Path(folder), design=design)
+            board = FirmwareBoard(sizes, *stack.enter_context(run_qemu(image)), design)
         yield board

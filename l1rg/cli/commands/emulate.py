@@ -41,7 +41,7 @@ def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
             fd, device = stack.enter_context(open_port(port, baud)).fileno(), port
         with working("Compiling (the first time only)"):
             # A pty carries bytes in no time, whoever made it.
-            emulator = Emulator(design.spec, baud, setup, real_wire=not is_pty(fd))
+            emulator = Emulator(design, setup, real_wire=not is_pty(fd))
         stack.callback(emulator.close)
         stack.enter_context(stopped_by_signals(emulator.stop))
         click.echo(f"The board is on {device}", err=as_json)

@@ -17,6 +17,7 @@ def certificate_json(design: Design) -> dict[str, Any]:
         "delay": spec.delay,
         "dead_time": spec.dead_time,
         "sensors": spec.sensors,
+        "stands_in": design.tables.stand_in is not None,
         "baud": design.baud,
         "bandwidth": design.bandwidth,
         "rows": len(table.G),
@@ -86,6 +87,10 @@ def print_certificate(design: Design) -> None:
         "admissible set": f"{len(table.G)} rows, up to {table.horizon} governor steps ahead",
         "link": f"{design.baud} baud" if design.baud else "simulation only",
     }
+    if design.baud and design.tables.stand_in:
+        facts["link"] += "; with protocol 2 the board stands in, and the proof covers lost frames"
+    elif design.baud:
+        facts["link"] += "; protocol 1 only, so a lost frame is outside the proof"
     if table.room < 1:
         facts["max_rows"] = f"costs {1 - table.room:.1%} of the room inside the tightened limits"
     if proof.holdable is not None:

@@ -15,6 +15,7 @@ def verdict_json(verdict: Verdict) -> dict[str, Any]:
         "estimated": [limit.name for limit in verdict.limits if limit.estimated],
         "ticks": verdict.ticks,
         "missed": verdict.missed,
+        "stood_in": verdict.stood_in,
         "clipped": verdict.clipped,
         "covered": verdict.ticks > 0 and not verdict.uncovered,
         "alarms": [asdict(alarm) for alarm in verdict.alarms],
@@ -43,6 +44,11 @@ def print_verdict(verdict: Verdict) -> None:
         f"{headline}: {verdict.ticks} ticks, {verdict.missed} missed.",
         style="bold green" if verdict.limits_held else "bold red",
     )
+    if verdict.stood_in:
+        inside = "" if verdict.uncovered else ", inside the proof"
+        out.print(f"The board stood in for {verdict.stood_in} ticks{inside}.")
+    for name in (limit.name for limit in verdict.limits if limit.passed):
+        out.print(f"The board saw {name} pass its limit.")
     if verdict.clipped:
         out.print("The board clipped an input, which counts as a broken limit.")
     for alarm in verdict.alarms:

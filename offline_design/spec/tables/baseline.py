@@ -8,6 +8,8 @@ import numpy as np
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import InputError
 from offline_design.linear.balancing import dependent_rows, natural_units, solve_without_dust
+from offline_design.linear.discretise import spectral_radius
+from offline_design.linear.impulse import integral
 from offline_design.linear.lqr import continuous_gain, sampled_gain
 from offline_design.linear.modes import (
     REPEATED_POLE,
@@ -48,7 +50,15 @@ def read_baseline(table: Entry, plant: Plant, input_room: Array, T: float) -> li
     gains = _lqr(table, plant, T) if "Q" in chosen else [_given_gain(table[chosen[0]], plant)]
     if len(plant.outputs) <= len(plant.inputs) or not table["Kv"].given:
         _check_trackable(plant)
+    if table["Kv"].given and _stable_when_sampled(plant, gains[-1], T):
+        gains = gains[-1:]  # a given Kv was worked out for the gain that lqr returns
     return [_tracking(table, plant, input_room, Kx) for Kx in gains]
+
+
+def _stable_when_sampled(plant: Plant, Kx: Array, T: float) -> bool:
+    return (
+        spectral_radius(np.eye(len(plant.A)) + integral(plant.A, T) @ (plant.A + plant.B @ Kx)) < 1
+    )
 
 
 def _tracking(table: Entry, plant: Plant, input_room: Array, Kx: Array) -> Baseline:

@@ -5,8 +5,16 @@ import struct
 
 import numpy as np
 import reference_wire as wire
+from plain_models import hold
 
-from hil.bench.board import board_receive, board_tick, new_board, reboot
+from firmware_bridge.wire.protocol2 import Report, read_sample
+from hil.bench.fallback_board import board_receive, board_tick, new_board, reboot
+from hil.bench.stand_in_board import new_stand_in_board, stand_in_receive, stand_in_sample
+from runtime.control.stand_in import load_moment
+from runtime.flight.firmware import board_sizes, fingerprint_of
+from runtime.law.constants import law_of
+from runtime.law.memory import new_memory, new_sample
+from runtime.law.tick import tick
 
 BYTES, PAYLOAD, TICK, REBOOT, SET_TICK, ECHO = range(6)
 ODD = [wire.NAN, wire.INF, -wire.INF, 0.0, -0.0, 1e-42, 3e38, -3e38, 1e6]
@@ -95,3 +103,90 @@ def emulated(sizes, script):
         elif operation == SET_TICK:
             board.state.tick = int.from_bytes(data, "little")
         yield sent, board.u.tobytes() if board.state.session else b""
+
+
+class Pilot:
+    """A controller of protocol 2 that is now and then restarted, or plainly wrong."""
+
+    def __init__(self, design, source):
+        self.design, self.random, self.session, self.shy = design, source, 0, 0
+        self.law, self.report = law_of(design), Report.new()
+        self.memory, self.sample = new_memory(self.law), new_sample(self.law)
+
+    def arm(self):
+        self.session, self.memory.progress.tick = self.session % 255 + 1, -1
+        return wire.arm2(self.session, fingerprint_of(self.design))
+
+    def answers(self, frame):
+        sample, memory, commands = self.sample, self.memory, self.design.spec.commands
+        payload = np.frombuffer(wire.payloads_in(frame)[0], np.uint8)
+        read_sample(payload, self.report, sample.y, sample.applied, sample.state)
+        load_moment(sample.moment, self.report, self.report.tick, True)
+        sample.moment.newest = True
+        if self.report.tick % 400 == 0:
+            sample.r[:] = list(map(self.random.uniform, commands.low, commands.high))
+        if not tick(self.law, memory, sample) & 1:
+            return []
+        stamp, progress = self.report.tick + self.law.delay, memory.progress
+        # One that is out of step sends nothing near the allowance, where float32 would decide.
+        upset = progress.behind > self.law.delay + 1 or not sample.moment.arrived
+        self.shy = self.law.delay + 2 if upset else self.shy - 1
+        wrong = self.shy > 0 or self.random.random() < 0.01
+        u = memory.u + 3 * wrong * self.design.tables.envelope[-len(memory.u) :]
+        fields = [
+            stamp,
+            progress.builds_on,
+            int(progress.latest == stamp),
+            u,
+            memory.v,
+            self.session,
+        ]
+        good = wire.order(*fields)
+        which, bad = self.random.choice(
+            [(0, stamp + 7), (3, u * wire.NAN), (4, commands.high + 1), (5, 0)]
+        )
+        fields[which] = bad
+        return [wire.order(*fields), good, good] if self.random.random() < 0.1 else [good]
+
+
+def faulty_flight(design, seed, ticks, spoil=lambda k, y, last: None, orders_until=10**9):
+    """A closed loop around the emulated board of protocol 2: its script, and its answers."""
+    spec, source, board = design.spec, random.Random(seed), new_stand_in_board(design)
+    pilot, cable, (Ad, Bd) = (
+        Pilot(design, source),
+        Flight(board_sizes(design), seed),
+        hold(spec, spec.T),
+    )
+    x, last, script, emulated = np.array(spec.scenario.x0), None, [], []
+    felt = [np.zeros(len(spec.inputs))] * spec.dead_ticks
+
+    def note(operation, data, sent):
+        script.append((operation, data))
+        emulated.append((sent, board.stand_in.u.copy()))
+
+    def hear(operation, data):
+        stream = data if operation == BYTES else wire.framed(data)
+        frame = board.encoder.frame
+        note(
+            operation, data, b"".join(frame[: stand_in_receive(board, b)].tobytes() for b in stream)
+        )
+
+    for k in range(ticks):
+        if k % 1100 == 0:
+            for payload in (wire.arm2(99, bytes(8)), wire.probe(k), pilot.arm(), wire.probe(k)):
+                hear(PAYLOAD, payload)
+        noise = spec.uncertainty.noise * [source.uniform(-1, 1) for _ in spec.sensors]
+        y = (spec.Cm @ x + noise).astype(np.float32).astype(float)
+        spoil(k, y, last)
+        frame, last = board.encoder.frame[: stand_in_sample(board, y)].tobytes(), y
+        note(TICK, wire.floats(y), frame)
+        rough = k % 1100 > 800
+        if k < orders_until and not (k % 1100 > 950 or (rough and source.random() < 0.3)):
+            for payload in pilot.answers(frame):
+                for step in cable.cable(payload) if k % 1100 > 600 else [(PAYLOAD, payload)]:
+                    # One that is changed before its CRC is taken would be another command.
+                    if step[0] == BYTES or step[1] == payload:
+                        hear(*step)
+        felt.append(board.stand_in.u.copy())
+        x = Ad @ x + Bd @ (felt.pop(0) + 0.5 * spec.uncertainty.bound * np.sin(k / 50))
+    return script, emulated

@@ -1,11 +1,13 @@
 """Finding the compilers, and building the C library for this computer."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
+from board_scripts import encoded
 
 from firmware_bridge.board_files import BoardSizes, copy_board_files
 
@@ -41,9 +43,47 @@ def assert_same(found, wanted):
         assert one == other, f"item {index}: {one} != {other}"
 
 
-def build_player(sizes, folder, library_flags=()):
+def build_player(sizes, folder, library_flags=(), design=None):
     need("cc")
-    copy_board_files(sizes, folder)
+    copy_board_files(sizes, folder, design)
     run("cc", *STRICT, *SANITIZERS, *library_flags, "-c", *LIBRARY, cwd=folder)
     run("cc", *STRICT, *SANITIZERS, "-I.", PLAYER, *folder.glob("*.o"), "-o", "player", cwd=folder)
     return folder / "player"
+
+
+def play(player, script):
+    """After each step: the bytes sent, the input's bytes, and the ticks alone."""
+    lines = run(player, input=encoded(script)).splitlines()
+    steps = (map(bytes.fromhex, line.split(",")) for line in lines)
+    return [(sent, u, int.from_bytes(alone, "little")) for sent, u, alone in steps]
+
+
+def deepest_stack(graph):
+    """Over every chain of calls in gcc's graph. Nothing recurses."""
+    frames = dict(re.findall(r'node: { title: "([^"]+)".*?(\d+) bytes', graph))
+    calls = re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph)
+
+    def depth(name):
+        return int(frames[name]) + max((depth(to) for at, to in calls if at == name), default=0)
+
+    return max(map(depth, frames))
+
+
+def library_size(sizes, tmp_path, design=None):
+    """Bytes of flash, of one board, and of stack on the Cortex-M4F."""
+    need("arm-none-eabi-gcc")
+    copy_board_files(sizes, tmp_path, design)
+    (tmp_path / "user.c").write_text('#include "l1rg_board.h"\nl1rg_board board;\n')
+    cpu = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"]
+    gcc = ["arm-none-eabi-gcc", *STRICT, *cpu, "-Os", "-ffreestanding", "-nostdlib"]
+    run(*gcc, "-fcallgraph-info=su", "-c", *LIBRARY, "user.c", cwd=tmp_path)
+    run(*gcc, "-r", "l1rg_frame.o", "l1rg_board.o", "-o", "library.o", cwd=tmp_path)
+    table = run("arm-none-eabi-size", "library.o", "user.o", cwd=tmp_path).splitlines()[1:]
+    (flash, data, bss), (_, _, board) = (map(int, row.split()[:3]) for row in table)
+    usage = "".join(path.read_text() for path in tmp_path.glob("*.ci"))
+    stack = deepest_stack(usage)
+    print(f"flash {flash}, l1rg_board {board}, stack at most {stack}")
+    assert run("arm-none-eabi-nm", "--undefined-only", "library.o", cwd=tmp_path) == ""
+    assert (data, bss) == (0, 0)
+    assert "dynamic" not in usage
+    return flash, board, stack

@@ -9,6 +9,10 @@
 #include <string.h>
 
 #include "l1rg_board.h"
+#if L1RG_PROTOCOL_VERSION == 2
+#pragma GCC diagnostic ignored "-Wunused-const-variable"
+#include "l1rg_design.inc"
+#endif
 
 enum { BYTES, PAYLOAD, TICK, REBOOT, SET_TICK, ECHO, OPERATIONS };
 
@@ -82,7 +86,11 @@ static void tick(l1rg_board *board, const uint8_t *data, size_t size) {
     REQUIRE((frame.size == 0) == (u == NULL));
     for (size_t j = 0; u != NULL && j < L1RG_INPUTS; j++) {
         REQUIRE(isfinite(u[j]));
+#if L1RG_PROTOCOL_VERSION == 1
         REQUIRE(board->fallback.low[j] <= u[j] && u[j] <= board->fallback.high[j]);
+#else
+        REQUIRE(design_limit_u_low[j] <= u[j] && u[j] <= design_limit_u_high[j]);
+#endif
     }
 }
 

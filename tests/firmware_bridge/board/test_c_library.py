@@ -1,27 +1,26 @@
 import random
-import re
 
 import numpy as np
 import pytest
 import reference_wire as wire
-from board_scripts import BYTES, ECHO, PAYLOAD, TICK, Flight, emulated, encoded
-from board_tools import DOCUMENTED, F16, LIBRARY, STRICT, assert_same, build_player, need, run
+from board_scripts import BYTES, ECHO, PAYLOAD, TICK, Flight, emulated
+from board_tools import (
+    DOCUMENTED,
+    F16,
+    assert_same,
+    build_player,
+    library_size,
+    play,
+)
 from refused_frames import DROPPED, REFUSED
 
-from firmware_bridge.board_files import BoardSizes, copy_board_files
+from firmware_bridge.board_files import BoardSizes
 from firmware_bridge.wire.framing import frame
 from runtime.design.spec import MAX_DELAY, MAX_INPUTS, MAX_STATES
 
 SMALLEST = BoardSizes(1, 1, 5_000_000_000, 1, 9600)
 LARGEST = BoardSizes(MAX_STATES, MAX_INPUTS, 20_000_000, MAX_DELAY, 921_600)
 SAMPLE = TICK, wire.floats([1, -0.25])
-
-
-def play(player, script):
-    """After each step: the bytes sent, the input's bytes, and the ticks alone."""
-    lines = run(player, input=encoded(script)).splitlines()
-    steps = (map(bytes.fromhex, line.split(",")) for line in lines)
-    return [(sent, u, int.from_bytes(alone, "little")) for sent, u, alone in steps]
 
 
 @pytest.fixture(scope="module")
@@ -97,21 +96,6 @@ def test_mangled_scripts_trip_no_sanitizer_and_break_no_promise(tmp_path):
 
 
 def test_the_library_is_small_and_stands_alone(tmp_path):
-    need("arm-none-eabi-gcc")
-    copy_board_files(F16, tmp_path)
-    (tmp_path / "user.c").write_text('#include "l1rg_board.h"\nl1rg_board board;\n')
-    cpu = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"]
-    gcc = ["arm-none-eabi-gcc", *STRICT, *cpu, "-Os", "-ffreestanding", "-nostdlib"]
-    run(*gcc, "-fstack-usage", "-c", *LIBRARY, "user.c", cwd=tmp_path)
-    run(*gcc, "-r", "l1rg_frame.o", "l1rg_board.o", "-o", "library.o", cwd=tmp_path)
-    table = run("arm-none-eabi-size", "library.o", "user.o", cwd=tmp_path).splitlines()[1:]
-    (flash, data, bss), (_, _, board) = (map(int, row.split()[:3]) for row in table)
-    # Nothing recurses, so all the frames together bound the stack.
-    usage = "".join(path.read_text() for path in tmp_path.glob("*.su"))
-    stack = sum(map(int, re.findall(r"\t(\d+)\tstatic", usage)))
-    print(f"flash {flash}, l1rg_board {board}, stack at most {stack}")
-    assert run("arm-none-eabi-nm", "--undefined-only", "library.o", cwd=tmp_path) == ""
-    assert (data, bss) == (0, 0)
-    assert "dynamic" not in usage
+    flash, board, stack = library_size(F16, tmp_path)
     assert flash < 4000
     assert 0 < stack < 1000 - board

@@ -10,8 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference_wire as wire
+from bench_rig import shortened
 from board_tools import F16, assert_same, need_qemu
+from spec_cases import changed, tables
 
+import l1rg
 from firmware_bridge.wire.messages import Kind
 from hil.bench.channel import Faults, Outage
 from hil.bench.emulator import Setup
@@ -22,14 +25,14 @@ from l1rg_base.errors import LinkError
 
 
 def fly_both(design, board, faults, plant=None, **scenario):
-    """The run through the firmware, after checking that the emulated board's is the same."""
+    """The run through firmware of protocol 1, which must equal the emulated board's."""
     need_qemu()
     spec = replace(design.spec, scenario=replace(design.spec.scenario, **scenario))
     firmware, emulated = (
         fly_bench(replace(design, spec=spec), setup, spec.scenario.reference)
         for setup in (
-            Setup(False, faults, plant=plant, board=board),
-            Setup(True, faults, plant=plant),
+            Setup(False, faults, plant=plant, board=board, protocol=1),
+            Setup(True, faults, plant=plant, protocol=1),
         )
     )
     np.testing.assert_array_equal(firmware.x, emulated.x)
@@ -48,6 +51,33 @@ def test_the_scenario_from_the_command_line(f16, cli, tmp_path):
     assert (verdict["limits_held"], verdict["ticks"], verdict["missed"]) == (True, 15000, 0)
     assert verdict["peak"]["alpha"] > 3.9
     assert_same(*((tmp_path / name).read_text().split() for name in ("qemu.csv", "emulated.csv")))
+
+
+@pytest.mark.parametrize(
+    ("name", "faults"),
+    [
+        (
+            "short_outage",
+            Faults(outages=(Outage(0, 0.01), Outage(0.9, 0.005), Outage(1.0, 0.2, "sensors"))),
+        ),
+        ("short_outage", Faults(drop=0.5, outages=(Outage(0.85, 9),))),
+        ("rotary_pendulum", Faults(drop=0.9)),
+        ("car_lane", Faults(drop=0.1, outages=(Outage(9, 6, "commands"),))),
+    ],
+)
+def test_the_firmware_stands_in_inside_the_proof(name, faults):
+    need_qemu()
+    design = l1rg.design(changed(tables(name), {}))
+    design = shortened(design, min(1300 * design.spec.T, 20))
+    firmware, emulated = (
+        fly_bench(design, Setup(True, faults, board=board), design.spec.scenario.reference)
+        for board in ("qemu", None)
+    )
+    assert firmware.limits_held and firmware.verdict.uncovered == ()
+    assert firmware.verdict.missed == emulated.verdict.missed > 200
+    assert np.all(
+        np.abs(firmware.x - emulated.x) <= 1e-5 * design.tables.envelope[: len(firmware.x.T)]
+    )
 
 
 def test_an_outage_of_50_ms_during_each_step(f16):

@@ -55,7 +55,7 @@ def test_an_observer_rides_through_lost_frames_and_blames_no_sensor(name):
     ("faults", "lost"), [({"drop": 0.1}, 1 - 0.9**2), ({"corrupt": 0.05}, 1 - 0.95**2)]
 )
 def test_the_limits_hold_on_a_bad_line_and_the_count_is_true(brief, faults, lost):
-    run, rows = bench_rows(brief, **faults)
+    run, rows = bench_rows(brief, protocol=1, **faults)
     assert run.limits_held and run.peak["alpha"] > 3.9
     assert run.verdict.missed == pytest.approx(3000 * lost, rel=0.15)
     assert "fallback" in " ".join(run.verdict.uncovered)

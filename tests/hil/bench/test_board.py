@@ -7,7 +7,7 @@ import reference_wire as wire
 from reference_wire import INF, NAN, arm, command
 from refused_frames import DROPPED, REFUSED
 
-from hil.bench.board import board_receive, board_tick, new_board, reboot
+from hil.bench.fallback_board import board_receive, board_tick, new_board, reboot
 
 STARTING, COMMANDED, CLIPPED = 1, 2, 4
 X = (1, -0.25)

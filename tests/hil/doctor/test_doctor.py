@@ -9,8 +9,9 @@ import pytest
 import reference_wire as wire
 
 from firmware_bridge.wire.baud import choose_baud, wire_time
-from firmware_bridge.wire.messages import Kind
+from firmware_bridge.wire.messages import Kind, payload_size
 from firmware_bridge.wire.port import open_port, open_pty
+from firmware_bridge.wire.protocol2 import Sizes
 from hil.doctor import latency, traps
 from hil.doctor.examination import Timings, examine_link, judge_delay
 from hil.doctor.latency import Latency
@@ -21,15 +22,15 @@ from l1rg_base.errors import DesignError
 def test_wire_time_is_that_of_the_documented_frames():
     frames = wire.documented_frames()
     for kind in Kind:
-        assert wire_time(kind, 2, 1, 10) == len(frames[kind.name])
+        assert wire_time((payload_size(kind, 2, 1),), 10) == len(frames[kind.name])
 
 
 @pytest.mark.parametrize(("delay", "lowest"), [(1, 710_000), (2, 420_000), (9, 420_000)])
 def test_a_baud_rate_that_cannot_carry_the_frames_is_refused(delay, lowest):
     """The F-16's frames are 42 and 29 bytes. Each must fit in a tick, and both in the delay."""
-    assert choose_baud(3, 2, 0.001, delay, lowest + 1) == lowest + 1
+    assert choose_baud(Sizes(3, 3, 2, 2), 0.001, delay, lowest + 1, 1) == lowest + 1
     with pytest.raises(DesignError, match=f"more than {lowest}"):
-        choose_baud(3, 2, 0.001, delay, lowest - 1)
+        choose_baud(Sizes(3, 3, 2, 2), 0.001, delay, lowest - 1, 1)
 
 
 def test_latency_gives_samples_and_never_less():

@@ -188,3 +188,18 @@ def test_the_papers_method_says_what_it_lacks_and_the_rivals_borrow_the_observer
     assert not run.ua.any()
     # Nothing cancels f, so it ends f / Kv off.
     assert run.y[-500:].mean() == pytest.approx(2.6 + 0.3 / run.design.spec.Kv.item(), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "measured", [["position + 0.005*speed"], ["position", "position + 0.005*speed"]]
+)
+def test_a_sensor_that_hardly_sees_a_state_does_not_spoil_its_start(measured):
+    changes = {"plant.measured": measured, "uncertainty.noise": 0.005, "adaptive.T": 0.02}
+    design = l1rg.design(changed(cart(), changes | {"start.speed": [-0.1, 0.1]}))
+    assert 0.1 <= design.certificate.tube["speed"].total < 0.2
+
+
+def test_declared_noise_is_never_absurd():
+    changes = {"plant.measured": ["position", "1*position"], "uncertainty.noise": [0.005, 400]}
+    run = l1rg.simulate(l1rg.design(changed(cart(), changes | {"adaptive.T": 0.02})))
+    assert run.limits_held and not run.verdict.uncovered

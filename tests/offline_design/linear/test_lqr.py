@@ -47,3 +47,8 @@ def test_weights_that_a_continuous_lqr_makes_unstable_have_a_design():
 def test_at_a_short_tick_it_is_the_continuous_gain(T):
     spec = changed(tables("ctms_dc_motor"), {"adaptive.T": T, "governor": {"Td": T}})
     assert spec.Kv.item() == pytest.approx(10, rel=0.01)  # sqrt(Q / R) on the angle
+
+
+def test_a_given_Kv_keeps_the_gain_that_it_was_worked_out_for():
+    changes = {"baseline": {"Q": [100, 1], "R": 1, "Kv": [[10]]}, "adaptive.T": 0.05}
+    assert changed(cart(), changes).Kx[0, 0] == pytest.approx(-10)

@@ -128,7 +128,7 @@ def test_each_sample_is_answered_with_its_stamp_and_nothing_compiles_in_flight(f
         ({"n": 4}, "4 states and 2 inputs"),
         ({"m": 1}, "3 states and 1 inputs"),
         ({"period_ns": 2_000_000}, "T = 0.002 s"),
-        ({"version": 2}, "protocol version 2"),
+        ({"version": 3}, "protocol version 3"),
         ({"max_delay": 1}, "delay of 1"),
     ],
 )

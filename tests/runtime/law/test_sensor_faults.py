@@ -70,6 +70,17 @@ def test_the_controller_names_it_and_estimates_what_it_would_have_read(f16):
     assert controller.lost_sensor is None
 
 
+def test_a_sensor_comes_back_however_far_the_estimate_has_drifted():
+    changes = {"plant.measured": ["position"], "uncertainty.bound": 0.2, "adaptive.T": 0.02}
+    controller = l1rg.Controller(design := l1rg.design(changed(cart(), changes)))
+
+    def step(k, x, r):
+        return controller.step(np.nan if 10 <= k < 600 else x[0], r)
+
+    xs, _ = fly(design, step, 2500, lambda k, x: 0.2 * (k > 10))
+    assert xs[600, 0] > 10 and abs(xs[-1, 0]) < 1e-3 and controller.lost_sensor is None
+
+
 def test_a_shaft_held_by_friction_repeats_its_bits_and_is_not_blamed():
     design = l1rg.design(changed(cart(), {"uncertainty.bound": 2, "adaptive.bandwidth": 1}))
     controller = l1rg.Controller(design)

@@ -1,10 +1,11 @@
-"""The emulated flight-controller board. It decides as the C library does, in float32."""
+"""The emulated board of protocol 1. It decides as the C library does, in float32."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge.wire.fields import WRAP, Floats
 from firmware_bridge.wire.framing import Decoder, Encoder, feed, new_decoder, new_encoder, seal
 from firmware_bridge.wire.messages import (
     CLIPPED,
@@ -12,7 +13,6 @@ from firmware_bridge.wire.messages import (
     STARTING,
     VERSION,
     Fallback,
-    Floats,
     Hello,
     Kind,
     Sensor,
@@ -27,8 +27,6 @@ from firmware_bridge.wire.messages import (
 )
 from l1rg_base.jit.compiled import Bytes, Struct, compiled, inlined
 from l1rg_base.jit.group import Group
-
-_WRAP = 2**32
 
 
 class BoardState(Struct):
@@ -179,12 +177,12 @@ def board_tick(board: Board, x: Floats) -> int:
         state.source = state.tick
         state.flags |= COMMANDED
     else:
-        state.missed = (state.missed + 1) % _WRAP
+        state.missed = (state.missed + 1) % WRAP
         # A held input is clipped too: arming again may have narrowed the limits.
         _actuate(board, board.proposed if _propose_fallback(board, x) else board.u)
     board.queued[state.head] = False
     state.head = (state.head + 1) % len(board.queued)
-    state.tick = (state.tick + 1) % _WRAP
+    state.tick = (state.tick + 1) % WRAP
     return length
 
 

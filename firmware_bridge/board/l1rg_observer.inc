@@ -1,0 +1,77 @@
+/* The estimate of the state and the loads: one step of the model, corrected by the sample. */
+
+/* xtilde = Cm xhat - y. */
+static void compare(l1rg_law *law, const float *y) {
+    for (size_t i = 0; i < S; i++) {
+        const float *row = design_sensing + i * N;
+        const pair sum = plus_dot(plus(products(row, law->xe, N), -y[i]), row, law->xe_rest, N);
+        law->xtilde[i] = total(plus_dot(sum, row, law->step, N));
+    }
+}
+
+/* xhat = Ad xe + Bd u + the effect of the loads that the observer keeps. */
+static void predict(l1rg_law *law, const float *y) {
+    float kept[Q];
+    for (size_t load = 0; load < Q; load++) {
+        kept[load] = design_kept[law->observer * (size_t)Q + load] ? law->sigma[load] : 0;
+    }
+    for (size_t i = 0; i < N; i++) {
+        const float *row = design_step + i * (N + M);
+        const pair sum = plus_dot(products(row, law->xe, N), row + N, law->inputs, M);
+        law->step[i] = total(plus_dot(sum, design_effect + i * Q, kept, Q));
+    }
+    compare(law, y);
+}
+
+static void take(l1rg_law *law, const float *xe) {
+    for (size_t i = 0; i < N; i++) {
+        law->xe[i] = settled(xe[i]);
+        law->xe_rest[i] = settled(0);
+    }
+}
+
+static void move(l1rg_law *law, const float *gain) {
+    for (size_t i = 0; i < N; i++) {
+        const float step = settled(law->step[i] - dot(gain + i * S, law->xtilde, S));
+        law->xe[i] = stepped(law->xe[i], &law->xe_rest[i], step);
+    }
+}
+
+/* xe = xhat - state xtilde, and sigma = kept sigma - load xtilde. */
+static void correct(l1rg_law *law, const float *y) {
+    const size_t observer = law->observer;
+    if (L1RG_MEASURES_STATES && !design_remembers[observer]) {
+        take(law, y);
+    } else {
+        move(law, design_state_gain + observer * N * S);
+    }
+    for (size_t load = 0, at = observer * Q; load < Q; load++, at++) {
+        const float change = dot(design_load_gain + at * S, law->xtilde, S);
+        law->sigma[load] = (design_kept[at] ? law->sigma[load] : 0) - change;
+    }
+}
+
+/* Take a sample at its word, where no prediction is fit to weigh it against. */
+static void believe(l1rg_law *law, const float *y) {
+    if (L1RG_MEASURES_STATES) {
+        take(law, y);
+        return;
+    }
+    if (!law->observed) { /* nothing has been applied or estimated, so the step is zero */
+        take(law, design_centre);
+        compare(law, y);
+    }
+    move(law, design_first);
+}
+
+/* Without a sample: the prediction, with the filtered loads where it keeps none of its own. */
+static void reckon(l1rg_law *law) {
+    float unkept[Q];
+    for (size_t load = 0; load < Q; load++) {
+        unkept[load] = design_kept[law->observer * (size_t)Q + load] ? 0 : law->g[load];
+    }
+    for (size_t i = 0; i < N; i++) {
+        const float step = law->step[i] + dot(design_effect + i * Q, unkept, Q);
+        law->xe[i] = stepped(law->xe[i], &law->xe_rest[i], step);
+    }
+}

@@ -1,0 +1,64 @@
+"""A design's tables as C, and the fingerprint that tells one design's from another's."""
+
+import hashlib
+import textwrap
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge.wire.protocol2 import FINGERPRINT_SIZE
+
+_LARGEST = np.finfo(np.float32).max
+
+
+def _table(kind: str, name: str, items: list[str]) -> str:
+    """C has no empty array."""
+    body = textwrap.fill(
+        ", ".join(items or ["0"]), 96, initial_indent="    ", subsequent_indent="    "
+    )
+    return f"static const {kind} design_{name}[] = {{\n{body}}};\n"
+
+
+def _floats(values: NDArray[Any]) -> list[str]:
+    """Nine digits name a float32 exactly. Infinity is the largest one, for fast-math's sake."""
+    single = np.clip(values.ravel(), -_LARGEST, _LARGEST).astype(np.float32)
+    single[np.abs(single) < np.finfo(np.float32).tiny] = 0
+    return [f"{value:.8e}f" for value in single.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class BoardDesign:
+    """Numbers alone: no text of a user's reaches the C."""
+
+    counts: dict[str, int]
+    numbers: dict[str, NDArray[Any]]
+    flags: dict[str, NDArray[Any]]  # whole numbers from 0 to 255
+    timing: tuple[int, int]  # T in nanoseconds, and the delay
+
+    @cached_property
+    def defines(self) -> str:
+        return "".join(f"#define L1RG_{name.upper()} {n:d}\n" for name, n in self.counts.items())
+
+    @cached_property
+    def _tables(self) -> str:
+        numbers = (_table("float", name, _floats(each)) for name, each in self.numbers.items())
+        flags = (
+            _table("uint8_t", name, [f"{int(flag)}" for flag in each.ravel()])
+            for name, each in self.flags.items()
+        )
+        return "".join([*numbers, *flags])
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Of all that the board computes with."""
+        text = f"{self.timing}{self.defines}{self._tables}"
+        return hashlib.sha256(text.encode()).digest()[:FINGERPRINT_SIZE]
+
+    @property
+    def source(self) -> str:
+        head = "/* The tables of one design, row by row, written by `l1rg board`. Do not edit. */\n"
+        mark = _table("uint8_t", "fingerprint", [f"0x{byte:02x}" for byte in self.fingerprint])
+        return head + mark + self._tables
