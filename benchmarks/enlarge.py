@@ -40,7 +40,7 @@ def enlarged(design, tape, copies, repeats):
         commands=Box(**tiled(spec.commands, "low", "high")),
         uncertainty=replace(spec.uncertainty, **tiled(spec.uncertainty, "noise")),
     )
-    gains = tables.gains
+    gains, first = tables.gains, tables.first_command
     gains = replace(
         gains,
         **diagonal(gains, "effect", "first", "cancel"),
@@ -54,6 +54,7 @@ def enlarged(design, tape, copies, repeats):
         tables,
         **diagonal(tables, "Ad", "Bd", "rest", "Kv_inverse"),
         gains=gains,
+        first_command=replace(first, **diagonal(first, "gain"), **tiled(first, "corners")),
         residual=Residual(
             **diagonal(tables.residual, "rows"), **tiled(tables.residual, "peak", "slack", "creep")
         ),

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from prober import Prober
 
-from firmware_bridge.wire.messages import Kind
 from firmware_bridge.wire.port import open_pty
+from firmware_bridge.wire.protocol2 import ORDER, SAMPLE
 from hil.bench.emulator import Emulator, Setup
 from hil.tick_timing import busy_scenario
 from l1rg.cli.cockpit import Cockpit
@@ -48,6 +48,18 @@ def _fly(design, device, folder, board):
     return result.result(), rows, flight.refused
 
 
+def _emulate(design, folder, lockstep):
+    """The jumping references, under the scenario's f."""
+    spec = design.spec
+    scenario = replace(busy_scenario(spec), f=spec.scenario.f, duration=_TICKS * spec.T)
+    emulator = Emulator(replace(design, spec=replace(spec, scenario=scenario)), Setup(lockstep))
+    with open_pty() as (fd, device):
+        outcome, rows, _ = _fly(design, device, folder, lambda: emulator.run(fd))
+    trace = rows.trace(design)
+    assert np.any(trace.r != trace.in_force), "no limit was active"
+    return outcome, trace
+
+
 def _echo(library, prober, fd, device):
     port = os.open(device, os.O_RDWR | os.O_NOCTTY)
     tty.setraw(port)  # a read blocks
@@ -60,7 +72,7 @@ def _echo(library, prober, fd, device):
     with ThreadPoolExecutor(2) as pool:
         pool.submit(echo)
         try:
-            seconds, answers = pool.submit(prober.probe, fd, Kind.SENSOR).result()
+            seconds, answers = pool.submit(prober.probe, fd, SAMPLE).result()
         finally:
             os.write(fd, b"\0")
     os.close(port)
@@ -69,12 +81,13 @@ def _echo(library, prober, fd, device):
     return seconds
 
 
-def test_round_trip_against_echo(design, tape, c_peers, tmp_path, by_turns, score):
-    prober = Prober(c_peers, design, tape, _TICKS)
+def test_round_trip_against_echo(design, c_peers, tmp_path, by_turns, score):
+    _, rehearsal = _emulate(design, tmp_path, lockstep=True)
+    prober = Prober(c_peers, design, rehearsal)
 
     def board():
         prober.be_armed(fd)
-        return prober.probe(fd, Kind.COMMAND)
+        return prober.probe(fd, ORDER)
 
     with open_pty() as (fd, device):
         flights, peer = by_turns(
@@ -82,10 +95,8 @@ def test_round_trip_against_echo(design, tape, c_peers, tmp_path, by_turns, scor
             lambda: _echo(c_peers, prober, fd, device),
             _ROUNDS,
         )
-    flown = tape.applied[design.spec.delay + 1 :][:_TICKS]
     for (_, answers), _, _ in flights:
-        # The wire rounds to single precision, and in a replay no plant corrects for that.
-        np.testing.assert_allclose(prober.commands(answers), flown, atol=1e-3 * np.abs(flown).max())
+        assert np.array_equal(prober.commands(answers), rehearsal.u.astype(np.float32))
     ours = [seconds for (seconds, _), _, _ in flights]
     inside = _median([rows.entries["latency_ns"] / 1e9 for _, rows, _ in flights])
     note = f"{_tails(ours, peer)}; {duration(inside)} from the loop's read to the end of its write."
@@ -111,14 +122,10 @@ def test_wake_up_against_cyclictest(design, tmp_path, by_turns, score):
     if not (program := shutil.which("cyclictest")):
         pytest.skip("needs cyclictest: apt install rt-tests")
     spec = design.spec
-    spec = replace(spec, scenario=replace(busy_scenario(spec), duration=_TICKS * spec.T))
 
     def emulate():
-        emulator = Emulator(spec, design.baud, Setup())
-        with open_pty() as (fd, device):
-            outcome, rows, _ = _fly(design, device, tmp_path, lambda: emulator.run(fd))
+        outcome, _ = _emulate(design, tmp_path, lockstep=False)
         assert len(outcome.lateness) == _TICKS
-        assert np.any(rows.trace(design).r != rows.trace(design).in_force), "no limit was active"
         return outcome.lateness / 1e9
 
     ours, peer = by_turns(emulate, lambda: _cyclictest(program, spec.T), _ROUNDS)

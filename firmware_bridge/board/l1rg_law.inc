@@ -122,7 +122,8 @@ static void filter(l1rg_law *law) {
         /* The estimator divides by T, so one false sample would fill the filter. */
         const float most = design_guard_actuator_limit[load];
         const float sigma = clip(law->sigma[load], -most, most);
-        law->g[load] += settled(design_blend[load] * (sigma - law->g[load]));
+        const float step = settled(design_blend[load] * settled(sigma - law->g[load]));
+        law->g[load] = stepped(law->g[load], &law->g_rest[load], step);
     }
 }
 

@@ -26,6 +26,7 @@ typedef struct {
     float step[L1RG_ORDER]; /* xhat - xe */
     float sigma[L1RG_LOADS];
     float g[L1RG_LOADS];
+    float g_rest[L1RG_LOADS];
     float v[L1RG_OUTPUTS];
     /* The one felt during the tick before the sample, and those since. */
     float inputs[(L1RG_LAG + 1) * L1RG_INPUTS];

@@ -153,6 +153,7 @@ l1rg_bytes l1rg_receive(l1rg_board *board, uint8_t byte) {
         for (size_t i = 0; i < FINGERPRINT_SIZE; i++) {
             l1rg_put_u8(&writer, design_fingerprint[i]);
         }
+        l1rg_put_u32(&writer, board->tick);
         return l1rg_end(&writer);
     }
     return NOTHING;

@@ -31,7 +31,8 @@ _ANY_HELLO = 256
 
 class Identity(NamedTuple):
     hello: Hello
-    fingerprint: bytes  # of the design in a board of protocol 2; empty for protocol 1
+    fingerprint: bytes = b""  # of the design in a board of protocol 2
+    next_tick: int = 0  # that such a board will fly
 
 
 def probe(port: serial.Serial, timeout: float, stopped: Callable[[], bool] = bool) -> Identity:
@@ -71,7 +72,9 @@ def identity_of(answer: bytes, device: str | None) -> Identity | None:
     size = payload_size(Kind.HELLO, 0, 0)
     if len(answer) != (size if answer[1] == VERSION else protocol2.HELLO_SIZE):
         return None
-    return Identity(Hello(*map(int, read_hello(np.frombuffer(answer, np.uint8)))), answer[size:])
+    hello = Hello(*map(int, read_hello(np.frombuffer(answer, np.uint8))))
+    fingerprint = answer[protocol2.HELLO_FINGERPRINT : protocol2.HELLO_TICK]
+    return Identity(hello, fingerprint, int.from_bytes(answer[protocol2.HELLO_TICK :], "little"))
 
 
 def check_board(identity: Identity, arm: Arm, fingerprint: bytes, device: str) -> None:

@@ -10,7 +10,8 @@ from l1rg_base.jit.compiled import Bytes, Struct, inlined
 VERSION = 2
 SAMPLE, SAMPLE_AND_STATE, ORDER = 8, 9, 10
 FINGERPRINT_SIZE = 8
-HELLO_SIZE, ARM_SIZE = 18 + FINGERPRINT_SIZE, 3 + FINGERPRINT_SIZE
+HELLO_FINGERPRINT, HELLO_TICK, HELLO_SIZE = 18, 26, 30
+ARM_SIZE = 3 + FINGERPRINT_SIZE
 
 # The flags of a sample, after STARTING, COMMANDED and CLIPPED.
 ARRIVED = 8
@@ -66,6 +67,12 @@ def capacity(sizes: Sizes) -> int:
 @inlined
 def is_kind(payload: Bytes, kind: int, sizes: Sizes) -> bool:
     return len(payload) == size_of(kind, sizes) and bool(payload[0] == kind)
+
+
+@inlined
+def next_tick(hello: Bytes) -> int:
+    """The first tick that the board had yet to fly."""
+    return get(hello, HELLO_TICK, 4)
 
 
 def arm_payload(session: int, fingerprint: bytes) -> bytes:

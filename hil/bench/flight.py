@@ -30,6 +30,7 @@ def tally_outcome(tally: Tally, outcome: Outcome) -> None:
     tally.counts["slips of the emulator's clock"] = outcome.slips
     tally_truth(tally, outcome.truth)
     if len(outcome.report):
+        tally.stood_in = max(tally.stood_in, int(outcome.report["stood_in"][-1]))
         tally.add_reports(np.array([tally.ticks * tally.design.spec.T]), outcome.report)
 
 

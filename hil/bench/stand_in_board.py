@@ -3,6 +3,7 @@
 import numpy as np
 
 from firmware_bridge.wire import protocol2
+from firmware_bridge.wire.fields import put
 from firmware_bridge.wire.framing import Decoder, Encoder, feed, new_decoder, new_encoder, seal
 from firmware_bridge.wire.messages import Hello, Kind, is_message, read_token, write_hello
 from firmware_bridge.wire.protocol2 import ORDER, Sizes, capacity, is_kind, read_order, write_sample
@@ -56,7 +57,7 @@ def _hello(board: StandInBoard, token: int) -> int:
     at = write_hello(payload, hello)
     for index in range(len(board.fingerprint)):
         payload[at + index] = board.fingerprint[index]
-    return seal(board.encoder, protocol2.HELLO_SIZE)
+    return seal(board.encoder, put(payload, protocol2.HELLO_TICK, 4, stand_in.count.tick))
 
 
 @compiled

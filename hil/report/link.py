@@ -8,6 +8,7 @@ from hil.report.timeline import Timeline
 from l1rg_base.arrays import Array
 from runtime.flight.modes import Cause, Mode
 from runtime.law.status import ALARMS, BAD_SAMPLE, DISAGREED
+from runtime.record.verdict import increments
 
 _FALLBACK = Style("ticks on the fallback", GREY, "area")
 _OUTAGE = Style("mostly on the fallback", "#dfe3e8", "area")
@@ -22,11 +23,9 @@ _LINE = Style("", BLUE, width=1.0)
 
 def _missed(signals: Signals) -> Array:
     """Ticks without a command up to each row of the log, over all armings."""
-    count = signals.entries["missed"]
-    before = np.append(np.uint32(0), count[:-1])
-    cleared = signals.entries["fresh"] & (~signals.entries["stands_in"] | (count < before))
-    new = np.where(cleared, count, count - before[: len(count)])
-    return np.cumsum(new, dtype=np.float64)
+    entries = signals.entries
+    cleared = entries["booted"] | entries["fresh"] & ~entries["stands_in"]
+    return np.cumsum(increments(entries["missed"], 0, cleared), dtype=np.float64)
 
 
 def _fallback_share(signals: Signals) -> Array:

@@ -2,7 +2,7 @@
 
 The board sums in pairs of floats. So a sum of k products is off by 2^-24 of each term for its
 coefficient, as much for the product, as much of the result, and k^2 2^-48 of the terms (Ogita, Rump
-and Oishi, "Accurate sum and dot product", 2005). xe and xn are kept as pairs too.
+and Oishi, "Accurate sum and dot product", 2005). xe, xn and g are kept as pairs too.
 """
 
 from typing import NamedTuple
@@ -87,7 +87,7 @@ def _estimate_errors(spec: Spec, model: Model, gains: Gains, sizes: Array, known
     xe += 2 * _EPSILON * moved + 2 * _EPSILON**2 * sizes[:n]
     xe *= not (spec.measures_states and not observer.kept.any())
     sigma = sum_error(observer.load, known.xtilde) + _EPSILON * observer.kept * known.sigma
-    g = _EPSILON * (1 + 6 * blend) * known.sigma
+    g = _EPSILON * (2 * _EPSILON + 9 * blend) * known.sigma
     return np.concatenate([xtilde, xe, sigma, g])
 
 
@@ -127,7 +127,8 @@ def board_errors(
     command = _terms_error(
         law, np.concatenate([sizes[:n], known.sigma, inputs, spec.commands.reach])
     )
-    # The lower float of an observer's xe has no say in the command.
+    # The lower floats of g and of an observer's xe have no say in the command.
+    command += _EPSILON * np.abs(by.load - gains.cancel) @ known.sigma
     command += _EPSILON * (sizes[n:] + np.abs(by.state) @ sizes[:n] * (len(known.miss) > 0))
 
     # The controller's estimates are exact, but its v and its commands are rounded on the wire.

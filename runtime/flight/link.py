@@ -31,6 +31,7 @@ from firmware_bridge.wire.messages import (
     write_token,
 )
 from firmware_bridge.wire.protocol2 import (
+    HELLO_SIZE,
     SAMPLE,
     SAMPLE_AND_STATE,
     Order,
@@ -38,6 +39,7 @@ from firmware_bridge.wire.protocol2 import (
     Sizes,
     capacity,
     is_kind,
+    next_tick,
     read_sample,
     write_order,
 )
@@ -91,6 +93,8 @@ class LinkState(Struct):
     received_ns: int
     stands_in: bool  # the board speaks protocol 2
     seen: int  # by the board, as of its last report
+    first_tick: int  # that the board flew after its HELLO; an earlier sample was for someone else
+    booted: bool  # the board has, since the last row of the log
 
 
 class Inbox(Struct):
@@ -146,14 +150,14 @@ def send(link: Link, size: int) -> None:
 
 
 @inlined
-def read_more(link: Link) -> bool:
+def read_more(link: Link, last: int) -> bool:
     """Wait for bytes. A deadline without a sample is a silent tick. False if the port is gone."""
     state, inbox, now = link.state, link.inbox, libc.now()
     if now >= state.deadline:
         state.deadline = now + state.period_ns
         # In lockstep it is SYNC that marks the ticks.
         if not state.lockstep:
-            _silent_tick(link)
+            _silent_tick(link, last)
     until = now if inbox.backlog else min(state.deadline, now + _LONGEST_WAIT)
     inbox.at, inbox.count = 0, libc.receive(state.fd, link.buffer, until)
     inbox.backlog = inbox.count == len(link.buffer)
@@ -173,23 +177,29 @@ def decode_to_sample(link: Link, sample: Sample) -> None:
         if len(payload) and _read_sample(link, payload):
             inbox.fresh = _is_news(link, sample)
         elif len(payload) and inbox.leaving == Exit.NONE.value:
-            inbox.leaving = _take_other(link, payload).value
+            inbox.leaving = _take_other(link, payload, sample.moment.tick).value
     inbox.backlog |= inbox.fresh and link.state.waiting
 
 
 @inlined
-def _silent_tick(link: Link) -> None:
+def _token(link: Link, last: int) -> int:
+    """Of a PROBE sent after the sample of tick `last`. Those before an arming are odd."""
+    return 2 * last % WRAP if link.state.stands_in else 0
+
+
+@inlined
+def _silent_tick(link: Link, last: int) -> None:
     state = link.state
     advance(link.machine, Cause.SILENCE if state.confirmed else Cause.NO_BOARD)
     state.silent += 1
     if not state.confirmed and (state.silent % _CALL_EVERY == 1 or state.period_ns >= _SLOW_TICK):
         libc.send(state.fd, link.arm[: state.arm_size])
     elif state.confirmed and state.silent % _CALL_EVERY == 0:
-        send(link, write_token(link.encoder.payload, Kind.PROBE, 0))
+        send(link, write_token(link.encoder.payload, Kind.PROBE, _token(link, last)))
 
 
 @inlined
-def _take_other(link: Link, payload: Bytes) -> Exit:
+def _take_other(link: Link, payload: Bytes, last: int) -> Exit:
     state = link.state
     if is_message(payload, Kind.SYNC, 0, 0):
         state.token, state.lockstep = read_token(payload), True
@@ -197,16 +207,19 @@ def _take_other(link: Link, payload: Bytes) -> Exit:
         return Exit.ENDED
     elif payload[0] == Kind.HELLO.value and len(payload) >= payload_size(Kind.HELLO, 0, 0):
         hello = read_hello(payload)
-        if state.confirmed and hello.token == 0 and hello.session != state.session:
+        # A late ARM can give a rebooted board its old session, but not its old count.
+        behind = len(payload) == HELLO_SIZE and ticks_between(last, next_tick(payload)) <= 0
+        asked = state.confirmed and hello.token == _token(link, last)
+        if asked and (hello.session != state.session or behind):
             return Exit.DISARMED
     return Exit.NONE
 
 
 @inlined
-def echo(link: Link) -> None:
+def echo(link: Link, last: int) -> None:
     state = link.state
     if not state.heard:
-        _silent_tick(link)
+        _silent_tick(link, last)
     send(link, write_token(link.encoder.payload, Kind.SYNC, state.token))
     state.token, state.heard, state.paused = NO_TOKEN, False, False
 
@@ -233,7 +246,8 @@ def _is_news(link: Link, sample: Sample) -> bool:
     state, report = link.state, link.reports[HEARD]
     if report.session != state.session:
         return False
-    stale = state.confirmed and ticks_between(sample.moment.tick, report.tick) <= 0
+    last = sample.moment.tick if state.confirmed else state.first_tick - 1
+    stale = (state.confirmed or state.stands_in) and ticks_between(last, report.tick) <= 0
     state.stale += stale
     state.stale_run = state.stale_run + 1 if stale else 0
     # A board that stands in counts on through every session, so an old frame is never news.
@@ -241,10 +255,12 @@ def _is_news(link: Link, sample: Sample) -> bool:
 
 
 @inlined
-def load_sample(link: Link, sample: Sample) -> None:
+def load_sample(link: Link, sample: Sample, delay: int) -> None:
     state, moment, report = link.state, sample.moment, link.reports[HEARD]
     later = ticks_between(moment.tick, report.tick)
     tick = moment.tick + later if state.confirmed and later > 0 else report.tick
+    if state.stands_in and tick < delay and not report.bits & STARTING:
+        tick += WRAP  # or the law would take these for the first ticks of the flight
     load_moment(moment, report, tick, state.stands_in)
     link.reports[LOADED] = report
     copy(link.y, sample.y)

@@ -39,7 +39,7 @@ def fly(
             # A sample that a newer one has overtaken is ticked, but not answered.
             _serve(law, memory, sample, link, references, log, not inbox.fresh)
         if inbox.fresh:
-            load_sample(link, sample)
+            load_sample(link, sample, law.delay)
             continue
         leaving = _leave_or_wait(link, memory, log)
         if leaving != Exit.NONE.value:
@@ -64,8 +64,8 @@ def _leave_or_wait(link: Link, memory: Memory, log: Log) -> int:
         if not state.paused and _must_pause(link, memory, log):
             state.paused = True
             return Exit.PAUSED.value
-        echo(link)
-    return Exit.NONE.value if read_more(link) else Exit.PORT_GONE.value
+        echo(link, memory.progress.tick)
+    return Exit.NONE.value if read_more(link, memory.progress.tick) else Exit.PORT_GONE.value
 
 
 @inlined
@@ -103,7 +103,7 @@ def _serve(
     if slot >= 0:
         entry = log.rows.entries[slot]
         entry.received_ns, entry.latency_ns = state.received_ns, min(latency, 2**31 - 1)
-        entry.fresh = first
+        entry.fresh, entry.booted, state.booted = first, state.booted, False
         note_report(entry, report)
         entry.mode, entry.cause = link.machine.mode, link.machine.cause
         publish_row(log)

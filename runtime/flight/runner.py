@@ -9,6 +9,7 @@ import numpy as np
 
 from firmware_bridge.wire.framing import frame, payloads
 from firmware_bridge.wire.handshake import arm_frame, check_board, probe
+from firmware_bridge.wire.messages import ticks_between
 from firmware_bridge.wire.port import open_port
 from firmware_bridge.wire.protocol2 import arm_payload
 from l1rg_base.arrays import Array
@@ -64,6 +65,7 @@ class Flight:
         # Python calls these in flight as well, when nothing may compile.
         payloads(self.link.decoder, arm_frame(*arming(design, session=1)))
         reference_at(self.references, 0, self._r)
+        ticks_between(0, 0)
         advance(self.link.machine, Cause.NO_BOARD)
 
     @property
@@ -165,7 +167,10 @@ class Flight:
         arm, fallback = arming(self.design, session)
         check_board(board, arm, self._fingerprint, self.device)
         state.stands_in = protocol_of(self.design, board.hello.version) == 2
-        if board.hello.session == 0:
+        behind = progress.tick >= 0 and ticks_between(int(progress.tick), board.next_tick) <= 0
+        state.first_tick = board.next_tick
+        if board.hello.session == 0 or (state.stands_in and behind):
+            state.booted = True
             # After a reboot the board counts from zero again; the schedule must not.
             self.references.ticks[:] -= progress.tick + 1
             self.tally.link_lost |= progress.tick >= 0

@@ -39,6 +39,7 @@ class Entry(FirstEntry):
     """A row's scalars. Records store this layout, so a change needs a new record format."""
 
     sensor: np.uint8  # the one that is lost, where the status says that one is
+    booted: np.bool_  # the board has, since the row before
     # The rest is for a board that stands in, as `Moment` and `Report` have it.
     stands_in: np.bool_
     arrived: np.bool_

@@ -81,6 +81,11 @@ def watched(spec: Spec) -> Array:
     return np.vstack([np.eye(sum(spec.B.shape)), *(limit.weights for limit in spec.limits)])
 
 
+def increments(counts: NDArray[Any], before: int, cleared: NDArray[np.bool_]) -> NDArray[Any]:
+    """Of one of the board's counts, from row to row. The difference wraps as the count does."""
+    return np.where(cleared, counts, np.diff(counts, prepend=np.uint32(before)))
+
+
 class Tally:
     """Sums up a log as it goes by, in constant memory."""
 
@@ -97,7 +102,7 @@ class Tally:
         self.counts = {"bad samples": 0, "ticks whose sample was not seen": 0}
         self._alarms: dict[str | tuple[str, int], Alarm] = {}
         self._odd_start: bool | None = None
-        self._last = (-1, 0, np.full(len(design.spec.states), np.nan))
+        self._last = (-1, 0, 0, np.full(len(design.spec.states), np.nan))
 
     def add(self, trace: Trace, clock: NDArray[np.int64] | None = None) -> None:
         """Count ticks and misses, and take the extremes from the samples.
@@ -108,24 +113,24 @@ class Tally:
         if len(entries) == 0:
             return
         self.add_flags(trace, clock)
-        tick, missed, y = self._last
-        ys = seen_states(self.design, trace)
+        tick, missed, stood_in, y = self._last
+        ys, stands_in = seen_states(self.design, trace), entries["stands_in"]
         steps = np.diff(entries["tick"], prepend=tick)
         first = np.arange(len(entries)) + self.ticks == 0
-        rebooted = entries["fresh"] & (entries["starting"] | (steps < 1))
+        rebooted = entries["booted"] | entries["fresh"] & (entries["starting"] | (steps < 1))
+        anew = rebooted | entries["fresh"] & (~stands_in | first)
+        steps[rebooted | (steps < 1) | entries["fresh"] & first] = 1
         # The counts of a board that stands in go back to its first tick.
-        steps[rebooted | (steps < 1) | entries["fresh"] & first & ~entries["stands_in"]] = 1
-        # The difference wraps as the board's count does.
-        new_misses = np.diff(entries["missed"], prepend=np.uint32(missed))
-        # In protocol 1 arming clears it, but no command came for more than `delay` of a gap.
-        since_last_heard = np.maximum(entries["missed"], steps - 1 - self.design.spec.delay)
-        anew = entries["fresh"] & (~entries["stands_in"] | rebooted | first)
-        self.missed += int(np.where(anew, since_last_heard, new_misses).sum())
+        steps = np.where(anew & stands_in, entries["tick"] + 1, steps)
+        # In protocol 1 arming clears the count, but no command came for more than `delay` of a gap.
+        least = np.where(anew & ~stands_in, steps - 1 - self.design.spec.delay, 0)
+        self.missed += int(np.maximum(increments(entries["missed"], missed, anew), least).sum())
+        self.stood_in += int(increments(entries["stood_in"], stood_in, anew).sum())
         self.counts["ticks whose sample was not seen"] += int((steps - 1).sum())
         self.ticks += int(steps.sum())
         self.link_lost |= bool((anew & ~first).any())
         self.clipped |= bool(entries["clipped"].any())
-        self._last = entries["tick"][-1], entries["missed"][-1], ys[-1]
+        self._last = entries["tick"][-1], entries["missed"][-1], entries["stood_in"][-1], ys[-1]
         # An input is held from one sample to the next, so it is paired with both.
         before = np.where((steps == 1)[:, None], np.vstack([y, ys[:-1]]), np.nan)
         for states in (ys, before):
@@ -151,7 +156,7 @@ class Tally:
     def add_reports(self, times: Array, entries: NDArray[Any]) -> None:
         """What a board that stands in has seen, whether the controller did or not."""
         last, limits = entries[-1], self.design.spec.limits
-        self.stands_in, self.stood_in = True, max(self.stood_in, int(last["stood_in"]))
+        self.stands_in = True
         self._odd_start = bool(last["odd_start"])
         self._board_saw_bad_sample |= bool(last["seen"] & BAD_SAMPLE)
         self._passed |= {

@@ -72,7 +72,7 @@ def test_a_file_in_the_folders_place_is_named(tmp_path):
 
 def test_the_command_copies_for_a_design_file(f16, tmp_path, capsys):
     f16.save(path := tmp_path / "f16.l1rg")
-    assert run(["board", str(path), "-o", str(tmp_path / "out"), "--json"]) == 0
+    assert run(["board", str(path), "-o", str(tmp_path / "out"), "--protocol", "1", "--json"]) == 0
     assert "companion/99-l1rg.rules" in json.loads(capsys.readouterr().out)["written"]
     assert copy_board_files(SIZES, tmp_path / "out") == ([], [])
 

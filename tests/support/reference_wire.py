@@ -150,7 +150,7 @@ FINGERPRINT = bytes(range(1, 9))
 # Worked out by hand, from the law in docs/protocol.md.
 VECTORS_2 = {
     "PROBE": probe(0x12345678),
-    "HELLO": hello(0x12345678, 0, 1, 1, 2, 500_000_000, version=2) + FINGERPRINT,
+    "HELLO": hello(0x12345678, 0, 1, 1, 2, 500_000_000, version=2) + FINGERPRINT + bytes(4),
     "ARM": arm2(7, FINGERPRINT),
     "SAMPLE 0": sample(7, 1, 0, 0, 0, 0, [1], [0]),
     "ORDER 2": order(2, 0, 1, [-0.5], [0.5]),

@@ -80,7 +80,7 @@ def test_the_limits_hold_through_an_outage(brief, start, only):
 
 
 def test_after_a_long_outage_it_takes_over_anew(brief):
-    run, rows = bench_rows(shortened(brief, 5), outages=(Outage(2.5, 0.7),))
+    run, rows = bench_rows(shortened(brief, 5), protocol=1, outages=(Outage(2.5, 0.7),))
     modes = rows.entries["mode"]
     changes = modes[np.flatnonzero(np.diff(modes, prepend=-1))]
     assert changes.tolist() == [Mode.RUNNING, Mode.WAITING, Mode.RUNNING]
@@ -94,21 +94,21 @@ def test_a_limit_that_breaks_on_the_fallback_is_reported():
     """The board cannot follow an f that flips while it flies alone."""
     flips = {"elevator": "2.4*sign(0.5 - t)", "flaperon": "0"}
     design = shortened(l1rg.design(changed(tables("f16"), {"scenario.f": flips})), 1.5)
-    run = fly_in_process(design, outages=(Outage(0.49, 0.2),))
+    run = fly_in_process(design, protocol=1, outages=(Outage(0.49, 0.2),))
     assert run.peak["alpha"] == pytest.approx(np.abs(run.x[:, 2]).max(), abs=1e-4)
     assert run.peak["alpha"] > 4 and not run.limits_held
 
 
 def test_with_the_controller_gone_for_good_the_fallback_is_stable(f16):
-    run = fly_in_process(shortened(f16, 8), outages=(Outage(1, np.inf),))
+    run = fly_in_process(shortened(f16, 8), protocol=1, outages=(Outage(1, np.inf),))
     assert run.verdict.missed >= 6998
     assert run.limits_held and np.abs(run.x[-1000:, 1]).max() < 3  # left alone, q doubles in 0.13 s
 
 
 def test_jitter_within_the_delay_and_fragments_change_nothing(brief):
     design = shortened(brief, 0.5)
-    shaken = fly_in_process(design, jitter=0.0005, fragment=True)
-    assert np.array_equal(shaken.u, fly_in_process(design).u)
+    shaken = fly_in_process(design, protocol=1, jitter=0.0005, fragment=True)
+    assert np.array_equal(shaken.u, fly_in_process(design, protocol=1).u)
 
 
 def test_batching_by_16_ms_loses_most_commands_but_not_the_aircraft(brief):
@@ -130,7 +130,7 @@ def test_a_lost_first_command_does_not_undo_the_first_v():
     """v = 0, which the board flies until it has a command, is not admissible from this start."""
     changes = {"start.gamma": [8, 9], "scenario.x0": [8.5, 0, 0]}
     design = shortened(l1rg.design(changed(tables("f16"), changes)), 0.2, [[0, 0, 0]])
-    run = fly_in_process(design, outages=(Outage(0, 0.001, "commands"),))
+    run = fly_in_process(design, protocol=1, outages=(Outage(0, 0.001, "commands"),))
     assert run.verdict.missed == 1
     assert np.abs(run.u[3:, 1]).max() < 21.5
 
@@ -144,6 +144,6 @@ def test_a_plant_that_moves_within_a_tick_holds_its_limits_on_a_bad_line(seed):
 def test_it_takes_over_a_plant_that_the_fallback_holds_beyond_a_limit():
     flip = "0.5*min(max((t - 110)/5, -1), 1)"
     tank = l1rg.design(changed(tables("tank"), {"scenario.f": {"pump1": flip, "pump2": flip}}))
-    run = fly_in_process(shortened(tank, 200, [[0, 8, -8]]), outages=(Outage(100, 26),))
+    run = fly_in_process(shortened(tank, 200, [[0, 8, -8]]), protocol=1, outages=(Outage(100, 26),))
     assert run.x[2520, 2] > 3.7849 > run.x[-500:, 2].max()
     assert run.verdict.missed < 700 and not run.verdict.clipped

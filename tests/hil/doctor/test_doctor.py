@@ -54,8 +54,16 @@ def test_the_delay_needed(f16, wake_up, round_trip, needed, status):
     """In ms: the frames take 0.770, a probe and its answer 0.401, and the tick 0.1."""
     times = wake_up, (0.1, 0.1), round_trip
     timings = Timings(*(pair and Latency(0, pair[0] / 1e3, pair[1] / 1e3) for pair in times))
-    delay, finding = judge_delay(replace(f16, baud=921_600), timings)
+    first = replace(f16, baud=921_600, tables=replace(f16.tables, stand_in=None))
+    delay, finding = judge_delay(first, timings)
     assert (delay, finding.status) == (needed, status)
+
+
+@pytest.mark.parametrize(("wake_up", "needed"), [(0.7, 2), (1.0, 3)])
+def test_the_longer_frames_of_protocol_2_count(f16, wake_up, needed):
+    """In ms: they take 0.933, or 1.150 with the state."""
+    timings = Timings(Latency(0, wake_up / 1e3, wake_up / 1e3), Latency(0, 1e-4, 1e-4), None)
+    assert judge_delay(replace(f16, baud=921_600), timings)[0] == needed
 
 
 @pytest.fixture

@@ -71,7 +71,8 @@ def test_a_table_two_percent_too_wide_breaks_every_limit(f16):
     wider = replace(table, low=frozen(1.02 * table.low), high=frozen(1.02 * table.high))
     findings = verify(with_tables(f16, admissible=wider), runs=0)
     names = ("alpha", "elevator", "flaperon")
-    assert broken(findings) == {f"{side}:{name}" for side in ("low", "high") for name in names}
+    plain = {case.removeprefix("outage:") for case in broken(findings)}
+    assert plain == {f"{side}:{name}" for side in ("low", "high") for name in names}
 
 
 def test_a_tick_that_is_not_the_one_proved_fails(f16):

@@ -77,6 +77,10 @@ def test_the_controller_takes_the_sensors_in_their_order_on_a_plant_of_its_own()
 
 def test_the_order_of_a_full_set_of_sensors_changes_nothing(f16):
     design = l1rg.design(changed(tables("f16"), {"plant.measured": ["alpha", "gamma", "q"]}))
+    for name, tube in f16.certificate.tube.items():
+        assert design.certificate.tube[name].total == pytest.approx(tube.total, rel=0.01)
+    # The board rounds a little more, so the tables differ; under one table the laws must not.
+    design = replace(design, tables=replace(design.tables, admissible=f16.tables.admissible))
     np.testing.assert_allclose(l1rg.simulate(design).u, l1rg.simulate(f16).u, atol=1e-3)
 
 
