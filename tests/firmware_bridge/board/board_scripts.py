@@ -149,6 +149,29 @@ class Pilot:
         return [wire.order(*fields), good, good] if self.random.random() < 0.1 else [good]
 
 
+def _answer(board, operation, data):
+    stream, frame = data if operation == BYTES else wire.framed(data), board.encoder.frame
+    return b"".join(frame[: stand_in_receive(board, byte)].tobytes() for byte in stream)
+
+
+def shadow(design, script, played):
+    """The emulated board's answers, when it is told after each tick what the C board applied.
+
+    No plant answers to C's inputs here, so left to itself each would integrate its own rounding.
+    """
+    board, answers = new_stand_in_board(design), []
+    own, m = board.stand_in, len(design.spec.inputs)
+    for (operation, data), (_, applied, _) in zip(script, played, strict=True):
+        if operation != TICK:
+            answers.append((_answer(board, operation, data), own.u.copy()))
+            continue
+        size = stand_in_sample(board, np.frombuffer(data, "<f4").astype(float))
+        answers.append((board.encoder.frame[:size].tobytes(), own.u.copy()))
+        last = own.issued.u[(own.memory.progress.tick - 1) % len(own.issued.u)]
+        own.u[:] = own.memory.inputs[-m:] = last[:] = np.frombuffer(applied, "<f4")
+    return answers
+
+
 def faulty_flight(design, seed, ticks, spoil=lambda k, y, last: None, orders_until=10**9):
     """A closed loop around the emulated board of protocol 2: its script, and its answers."""
     spec, source, board = design.spec, random.Random(seed), new_stand_in_board(design)
@@ -165,11 +188,7 @@ def faulty_flight(design, seed, ticks, spoil=lambda k, y, last: None, orders_unt
         emulated.append((sent, board.stand_in.u.copy()))
 
     def hear(operation, data):
-        stream = data if operation == BYTES else wire.framed(data)
-        frame = board.encoder.frame
-        note(
-            operation, data, b"".join(frame[: stand_in_receive(board, b)].tobytes() for b in stream)
-        )
+        note(operation, data, _answer(board, operation, data))
 
     for k in range(ticks):
         if k % 1100 == 0:

@@ -1,17 +1,19 @@
 """Protocol 2 in C, against the Python tick in float64."""
 
 import random
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 import reference_wire as wire
-from board_scripts import BYTES, PAYLOAD, TICK, faulty_flight
+from board_scripts import BYTES, PAYLOAD, TICK, faulty_flight, shadow
 from board_tools import build_player, library_size, play
 from spec_cases import changed, tables
 from stand_in_cases import documented_design, documented_exchange
 
 import l1rg
+from l1rg_base.arrays import frozen
 from runtime.flight.firmware import board_design, board_sizes
 
 
@@ -55,11 +57,24 @@ def assert_alike(design, played, emulated, share):
     "name", ["f16", "rotary_pendulum", "car_lane", "start_on_the_wire", "quadrotor"]
 )
 def test_c_and_python_decide_alike_on_a_faulty_stream(name, flags, tmp_path):
+    """A controller that catches up passes through the allowance, where rounding decides. So the
+    boards get a wider one, and are compared within the design's own."""
     design = design_of(name)
-    script, emulated = faulty_flight(design, seed=1, ticks=3000)
+    proved = design.tables.stand_in
+    wide = replace(proved, allowance=frozen(100 * proved.allowance))
+    design = replace(design, tables=replace(design.tables, stand_in=wide))
+    script = faulty_flight(design, seed=1, ticks=3000)[0]
     played = play(player_of(design, tmp_path, flags), script)
-    seen = assert_alike(design, played, emulated, design.tables.stand_in.allowance)
+    seen = assert_alike(design, played, shadow(design, script, played), proved.allowance)
     assert seen >= {(8, 0), (8, 8), (8, 10), (9, 0)}
+
+
+@pytest.mark.parametrize("name", ["f16", "rotary_pendulum", "car_lane"])
+def test_a_controller_in_step_is_within_the_designs_allowance(name, tmp_path):
+    design = design_of(name)
+    script, emulated = faulty_flight(design, seed=3, ticks=600)
+    played = play(player_of(design, tmp_path), script)
+    assert (8, 10) in assert_alike(design, played, emulated, design.tables.stand_in.allowance)
 
 
 @pytest.mark.parametrize("trouble", ["lost", "frozen", "both lost"])
@@ -83,9 +98,10 @@ def test_mangled_scripts_trip_no_sanitizer_and_break_no_promise(flags, tmp_path)
     source, script, design = random.Random(4), [], design_of("f16")
     for operation, data in faulty_flight(design, seed=4, ticks=3600)[0]:
         mangled = bytearray((wire.payloads_in(b"\0" + data) or [data])[0])
-        for _ in range(source.choice([0, 0, 1, 3]) if mangled else 0):
+        spared = operation == TICK and len(script) < 3000  # wild samples soon saturate the law
+        for _ in range(source.choice([0, 0, 1, 3]) if mangled and not spared else 0):
             mangled[source.randrange(len(mangled))] = source.choice([0, 1, 0x7F, 0x80, 0xFF])
-        script.append((source.choice([operation, PAYLOAD]), mangled))
+        script.append((source.choice([operation, operation if spared else PAYLOAD]), mangled))
     steps = play(player_of(design, tmp_path, flags), script)
     assert len(steps) == len(script) and len({u for _, u, _ in steps}) > 500
 

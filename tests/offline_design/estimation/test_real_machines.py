@@ -200,7 +200,8 @@ def test_the_papers_method_says_what_it_lacks_and_the_rivals_borrow_the_observer
 def test_a_sensor_that_hardly_sees_a_state_does_not_spoil_its_start(measured):
     changes = {"plant.measured": measured, "uncertainty.noise": 0.005, "adaptive.T": 0.02}
     design = l1rg.design(changed(cart(), changes | {"start.speed": [-0.1, 0.1]}))
-    assert 0.1 <= design.certificate.tube["speed"].total < 0.2
+    tube = design.certificate.tube["speed"]
+    assert tube.causes["start"] <= 0.1 <= tube.total < 1  # read off the sensors, it would be 1 or 2
 
 
 def test_declared_noise_is_never_absurd():
