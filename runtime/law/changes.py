@@ -8,13 +8,13 @@ from firmware_bridge.wire.fields import WRAP
 from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.vectors import copy
 from runtime.law.constants import Law
-from runtime.law.memory import Memory, Sample
+from runtime.law.memory import Memory, Sample, slot_of
 from runtime.law.status import DISAGREED, STOOD_IN
 
 
 @inlined
 def _is_change(memory: Memory, stamp: int) -> bool:
-    slot = stamp % len(memory.stamps)
+    slot = slot_of(memory, stamp)
     return bool(memory.stamps[slot] == stamp and memory.changes[slot])
 
 
@@ -90,7 +90,7 @@ def name_change(memory: Memory, stamp: int, changed: bool) -> None:
     """For the command with this stamp."""
     progress = memory.progress
     changed |= progress.must_change
-    memory.changes[stamp % len(memory.stamps)], progress.must_change = changed, False
+    memory.changes[slot_of(memory, stamp)], progress.must_change = changed, False
     progress.builds_on = progress.latest
     if changed:
         progress.latest = stamp

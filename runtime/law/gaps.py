@@ -5,7 +5,7 @@ from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.vectors import copy, fill, within
 from runtime.law.changes import adopt_state, compare_with_board, drop_refused
 from runtime.law.constants import Law
-from runtime.law.memory import Memory, Sample
+from runtime.law.memory import Memory, Sample, slot_of
 from runtime.law.monitor import forget_residual
 from runtime.law.nominal import advance_nominal
 from runtime.law.observer import predict, reckon
@@ -76,7 +76,7 @@ def _note_applied(law: Law, memory: Memory, applied: Array) -> None:
 def _advance_to(law: Law, memory: Memory, tick: int, last_taken: int) -> None:
     """The nominal system, under each v that the board did apply."""
     for k in range(memory.progress.tick, tick):
-        slot = k % len(memory.stamps)
+        slot = slot_of(memory, k)
         if k <= last_taken and memory.stamps[slot] == k:
             copy(memory.sent[slot], memory.in_force)
         advance_nominal(law, memory, k < law.delay)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from l1rg_base.arrays import Array
-from l1rg_base.jit.compiled import Struct
+from l1rg_base.jit.compiled import Struct, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.tall_matrix import padded
 from runtime.law.constants import Law
@@ -52,9 +52,9 @@ class Memory(Group):
     v: Array  # (p,) the governor's newest command
     last_v: Array  # (p,) the one before
     in_force: Array  # (p,) the one that the board is flying
-    sent: Array  # (delay + 1, p) a ring of those on their way
-    stamps: NDArray[np.int64]  # (delay + 1,) the tick that each is for
-    changes: NDArray[np.bool_]  # (delay + 1,) it changes v
+    sent: Array  # (slots, p) a ring of those on their way
+    stamps: NDArray[np.int64]  # (slots,) the tick that each is for
+    changes: NDArray[np.bool_]  # (slots,) it changes v
     u: Array  # (m,) the command for `delay` ticks on
     feedforward: Array  # (m,) the part of it that the board's fallback keeps
     excess: Array  # (s, 2) of the residual's sum over its creep, upward and downward
@@ -94,8 +94,15 @@ class Sample(Group):
     state: Array  # (n + p,) the board's nominal system and v, if the moment has them
 
 
+@inlined
+def slot_of(memory: Memory, stamp: int) -> int:
+    """The rings hold a power of two, since a division would take a tenth of the tick."""
+    return stamp & (len(memory.stamps) - 1)
+
+
 def new_memory(law: Law) -> Memory:
     (s, n), (m, q), p, rows = law.Cm.shape, law.cancel.shape, len(law.rest), len(law.table.low)
+    slots = 1 << int(law.delay).bit_length()
     return Memory(
         progress=Progress.new(tick=-1),
         y=np.zeros(s),
@@ -111,9 +118,9 @@ def new_memory(law: Law) -> Memory:
         v=np.zeros(p),
         last_v=np.zeros(p),
         in_force=np.zeros(p),
-        sent=np.zeros((law.delay + 1, p)),
-        stamps=np.full(law.delay + 1, -1),
-        changes=np.zeros(law.delay + 1, np.bool_),
+        sent=np.zeros((slots, p)),
+        stamps=np.full(slots, -1),
+        changes=np.zeros(slots, np.bool_),
         u=np.zeros(m),
         feedforward=np.zeros(m),
         excess=np.zeros((s, 2)),

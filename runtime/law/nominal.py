@@ -4,7 +4,7 @@ from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.vectors import combine, copy
 from runtime.law.constants import Law
-from runtime.law.memory import Memory, Sample
+from runtime.law.memory import Memory, Sample, slot_of
 
 
 @inlined
@@ -36,7 +36,7 @@ def advance_nominal(law: Law, memory: Memory, idle: bool) -> None:
 def look_ahead(law: Law, memory: Memory, sample: Sample) -> None:
     """xn when the plant feels the next command, if the commands on their way arrive."""
     now, end = sample.moment.tick, sample.moment.tick + law.delay
-    answered = memory.progress.engaged and memory.stamps[(end - 1) % len(memory.stamps)] == end - 1
+    answered = memory.progress.engaged and memory.stamps[slot_of(memory, end - 1)] == end - 1
     taken = sample.moment.stands_in or sample.moment.source == now - 1
     if answered and taken and not law.governs_measured:
         # All has gone as the last tick foresaw, so its look ahead needs only one more step.
@@ -45,7 +45,7 @@ def look_ahead(law: Law, memory: Memory, sample: Sample) -> None:
     copy(memory.nominal[-1], memory.ahead)
     v = memory.in_force
     for k in range(now, end):
-        slot = k % len(memory.stamps)
+        slot = slot_of(memory, k)
         if memory.stamps[slot] == k:
             v = memory.sent[slot]
         _advance(law, memory, memory.ahead, v, k < law.delay)

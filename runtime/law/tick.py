@@ -15,7 +15,7 @@ from runtime.law.constants import Law
 from runtime.law.gaps import bridge_gap
 from runtime.law.governor import govern, retreat
 from runtime.law.guards import accept_sample, credible
-from runtime.law.memory import Memory, Sample, new_memory, new_sample
+from runtime.law.memory import Memory, Sample, new_memory, new_sample, slot_of
 from runtime.law.monitor import monitor
 from runtime.law.nominal import look_ahead, start_nominal
 from runtime.law.observer import compare, correct, predict
@@ -117,7 +117,7 @@ def _command(law: Law, memory: Memory, sample: Sample) -> None:
         memory.feedforward[j] = memory.u[j] if law.board_holds else feedforward
     copy(memory.u, memory.inputs[-len(memory.u) :])
     stamp = sample.moment.tick + law.delay
-    memory.stamps[stamp % len(memory.stamps)] = stamp
-    copy(memory.v, memory.sent[stamp % len(memory.stamps)])
+    memory.stamps[slot_of(memory, stamp)] = stamp
+    copy(memory.v, memory.sent[slot_of(memory, stamp)])
     name_change(memory, stamp, not equal(memory.v, memory.last_v))
     memory.progress.status |= ANSWERED
