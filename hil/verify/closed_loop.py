@@ -16,7 +16,7 @@ from runtime.control.direct import Issued, new_issued, step
 from runtime.control.stand_in import StandIn, power_on
 from runtime.design.spec import Spec
 from runtime.law.constants import Law
-from runtime.law.memory import Memory, Sample, new_memory, new_sample
+from runtime.law.memory import Memory, Sample, new_memory, new_sample, slot_of
 from runtime.law.status import ANSWERED
 
 
@@ -144,7 +144,7 @@ def _control(loop: ClosedLoop, loss: int) -> bool:
     loop.flags.status |= status
     for j in range(m):
         newest[j] = loop.issued.u[slot, j] = np.float32(loop.issued.u[slot, j])
-    copy(memory.sent[slot], newest[m:])
+    copy(memory.sent[slot_of(memory, k)], newest[m:])
     return status & ANSWERED != 0
 
 
