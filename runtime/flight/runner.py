@@ -65,7 +65,6 @@ class Flight:
         # Python calls these in flight as well, when nothing may compile.
         payloads(self.link.decoder, arm_frame(*arming(design, session=1)))
         reference_at(self.references, 0, self._r)
-        ticks_between(0, 0)
         advance(self.link.machine, Cause.NO_BOARD)
 
     @property
