@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.tick_timing import Tape
-from runtime.design.spec import Box
+from runtime.design.spec import Box, Point
 from runtime.design.values import Observer, Residual
 
 
@@ -20,7 +20,7 @@ def _table(table, n, copies, repeats):
 
 def enlarged(design, tape, copies, repeats):
     """Only what the tick reads is enlarged. To the tick, the matrices are dense."""
-    spec, tables, proof = design.spec, design.tables, design.certificate
+    spec, tables, proof = design.centred, design.tables, design.certificate
     n = len(spec.states)
 
     def diagonal(owner, *names):
@@ -35,7 +35,9 @@ def enlarged(design, tape, copies, repeats):
             name: getattr(spec, name) * copies
             for name in ("states", "inputs", "outputs", "sensors")
         },
-        **diagonal(spec, "A", "B", "C", "Cm", "Kx", "Kv"),
+        **diagonal(spec, "A", "B", "C", "D", "Cm", "Dm", "Kx", "Kv"),
+        **tiled(spec, "idle"),
+        trim=Point(**tiled(design.centre, "x", "u", "v", "sample")),
         start=Box(**tiled(spec.start, "low", "high")),
         commands=Box(**tiled(spec.commands, "low", "high")),
         uncertainty=replace(spec.uncertainty, **tiled(spec.uncertainty, "noise")),
@@ -63,4 +65,4 @@ def enlarged(design, tape, copies, repeats):
     )
     proof = replace(proof, **tiled(proof, "prediction_bound", "estimate_bound"))
     tape = Tape(**tiled(tape, "y", "r", "applied"), governs=tape.governs, limited=tape.limited)
-    return replace(design, spec=spec, tables=tables, certificate=proof), tape
+    return replace(design, spec=spec, centred=spec, tables=tables, certificate=proof), tape

@@ -14,7 +14,7 @@ from l1rg_base.atomic_file import atomic_file
 from l1rg_base.errors import InputError
 from runtime.law.status import ANSWERED
 from runtime.record.file import Record
-from runtime.record.seen import seen_states
+from runtime.record.seen import felt_inputs, seen_states
 
 _SCALARS = ("tick", "mode", "cause", "status", "missed", "clipped", "stood_in")
 
@@ -34,9 +34,13 @@ def _signals(record: Record) -> tuple[dict[str, Array], dict[str, Signal]]:
     scalars |= {name: entries[name].astype(np.float64) for name in _SCALARS}
     scalars["received"] = (entries["received_ns"] - entries["received_ns"][:1]) / 1e9
     scalars["latency"] = entries["latency_ns"] / 1e9
-    states = trace.y if spec.measures_states else seen_states(record.design, trace)
+    states = (
+        trace.y + (spec.trim.x - spec.trim.sample)
+        if spec.measures_states
+        else seen_states(record.design, trace)
+    )
     with np.errstate(all="ignore"):
-        outputs = states @ spec.C.T
+        outputs = spec.outputs_at(states, felt_inputs(record.design, trace))
     vectors = {
         "x": Signal(spec.states, states),
         "applied": Signal(spec.inputs, trace.applied),

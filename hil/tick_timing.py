@@ -41,7 +41,9 @@ class Replay:
 
 def busy_scenario(spec: Spec) -> Scenario:
     """The doctor's swings over the whole range of the commands, but from rest."""
-    return replace(swinging_scenario(spec), x0=np.zeros(len(spec.states)))
+    return replace(
+        swinging_scenario(spec), x0=np.clip(spec.trim.x, spec.start.low, spec.start.high)
+    )
 
 
 def record_tape(design: Design, scenario: Scenario) -> Tape:
@@ -52,10 +54,10 @@ def record_tape(design: Design, scenario: Scenario) -> Tape:
     ticks = max(len(run.t) - spec.lag - 1, 1)
     r, v = run.r[:ticks], run.v[spec.delay :][:ticks]
     governs = np.arange(ticks) % spec.governor_ticks == 0
-    short = np.abs(r - v) > 1e-6 * spec.commands.reach
-    applied = np.vstack([np.zeros(len(spec.inputs)), run.u[spec.dead_ticks :][: ticks - 1]])
+    short = np.abs(r - v) > 1e-6 * design.centred.commands.reach
+    applied = np.vstack([spec.idle, run.u[spec.dead_ticks :][: ticks - 1]])
     return Tape(
-        frozen(run.x[:ticks] @ spec.Cm.T),
+        frozen(spec.sample_at(run.x[:ticks], np.vstack([spec.idle, run.u])[:ticks])),
         frozen(r),
         frozen(applied),
         governs,

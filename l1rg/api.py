@@ -2,6 +2,7 @@
 
 import os
 from numbers import Integral
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from l1rg.bundled import examples, locate
@@ -10,6 +11,8 @@ from runtime.design.spec import Spec, check_scenario_ticks
 from runtime.design.values import Design
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from hil.simulation.run import Run
 
 MAX_SEED = 2**62
@@ -52,24 +55,29 @@ def simulate(
     design: Design,
     *,
     controller: Literal["l1rg", "rg", "rrg"] = "l1rg",
-    reference: str | os.PathLike[str] | None = None,
+    reference: "str | os.PathLike[str] | ArrayLike | None" = None,
     seed: int = 0,
 ) -> "Run":
-    """Fly the spec's scenario, or the references in a CSV file. `seed` draws noise and gusts.
+    """Fly the spec's scenario, or another `reference`. `seed` draws noise and gusts.
 
+    A reference is rows of [time, outputs...], or a CSV file.
     The `controller` "rg" or "rrg" flies that rival instead, designed from the same spec.
     """
     from hil.simulation.simulator import simulate
     from offline_design.spec.files.reference_csv import read_reference
+    from offline_design.spec.tables.entry import Entry
+    from offline_design.spec.tables.scenario import read_schedule
 
     _check_type("design", design, Design, "a Design, from l1rg.design or l1rg.load_design")
     _check_choice("controller", controller, "l1rg", "rg", "rrg")
-    _check_type("reference", reference, (str, os.PathLike, type(None)), "a CSV file's path")
     _check_type("seed", seed, Integral, "a whole number")
     if not 0 <= seed <= MAX_SEED:
         raise InputError("seed must be from 0 to 2**62.")
     check_scenario_ticks(design.spec)
-    schedule = None if reference is None else read_reference(reference, design.spec.outputs)
+    if reference is None or isinstance(reference, str | os.PathLike):
+        schedule = None if reference is None else read_reference(reference, design.spec.outputs)
+    else:
+        schedule = read_schedule(Entry("reference", reference, Path()), design.spec.outputs)
     if controller != "l1rg":
         from offline_design.paper.rivals import rival_design
 

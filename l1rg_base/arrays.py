@@ -17,6 +17,21 @@ def frozen(values: ArrayLike) -> Array:
     return array
 
 
+def rounded(values: Array, toward: float) -> Array:
+    """To float32, in the direction of the infinity `toward`."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+        wrong = single < values if toward > 0 else single > values
+        return frozen(np.where(wrong, np.nextafter(single, np.float32(toward)), single))
+
+
+def rounded_within(values: Array, low: Array, high: Array) -> Array:
+    """To the nearest float32 that is between `low` and `high`."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return frozen(np.clip(single, rounded(low, np.inf), rounded(high, -np.inf)))
+
+
 def _read(values: Any, dimensions: int) -> Array:
     try:
         array = frozen(values)

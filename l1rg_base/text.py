@@ -2,11 +2,12 @@
 
 import codecs
 import difflib
+import math
 import os
 import re
 import stat
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -87,10 +88,29 @@ def shown(value: object) -> str:
     return text if len(text) <= _SHOWN_LENGTH else text[: _SHOWN_LENGTH - 3] + "..."
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists them."""
+def suggestion(word: str, known: Iterable[str], kinds: Mapping[str, str] | None = None) -> str:
+    """A sentence that offers the nearest known word, or else lists them.
+
+    A word among `kinds` is no slip of the pen, but the name of something else.
+    """
     words = list(dict.fromkeys(known))
+    listed = f"Use one of: {', '.join(words)}." if words else "Use a number."
+    if kinds and word in kinds:
+        return f"{word!r} is {kinds[word]}. {listed}"
     folded = {candidate.casefold(): candidate for candidate in reversed(words)}
     if near := difflib.get_close_matches(word[:100].casefold(), folded, n=1):
         return f"Did you mean {folded[near[0]]!r}?"
-    return f"Use one of: {', '.join(words)}." if words else "Use a number."
+    return listed
+
+
+def digits_for(low: float, high: float) -> int:
+    """Enough to show four of the range's width, however far from zero it lies."""
+    size, width = max(abs(low), abs(high)), high - low
+    if not math.isfinite(width):
+        return 6 if min(abs(low), abs(high)) >= 100 else 4
+    return 4 + min(max(math.floor(math.log10(size / width) + 0.5), 0), 8) if width > 0 else 4
+
+
+def range_text(low: float, high: float) -> str:
+    digits = digits_for(low, high)
+    return f"[{low + 0.0:.{digits}g}, {high + 0.0:.{digits}g}]"

@@ -3,27 +3,32 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from firmware_bridge.wire.baud import choose_baud
 from firmware_bridge.wire.protocol2 import Sizes
-from l1rg_base.arrays import frozen
-from l1rg_base.errors import DesignError
+from l1rg_base.arrays import Array, frozen
+from l1rg_base.errors import DesignError, Error
 from offline_design.admissible.between_steps import guard_between_steps
 from offline_design.admissible.prediction import predict
-from offline_design.admissible.start import first_command
+from offline_design.admissible.start import StartError, first_command
 from offline_design.admissible.table import admissible_set
-from offline_design.estimation.gains import Tuning
+from offline_design.centring import in_own_units, tuned_view
 from offline_design.largest_delay import largest_delay, longest_affordable
 from offline_design.linear.discretise import nominal_model
+from offline_design.narrowing import Narrowed, fewer_commands, smaller_loads
+from offline_design.remedies import gentler
 from offline_design.tables import (
     certificate_of,
-    holdable,
+    reachable,
     tables_of,
     tightened_limits,
     with_fault_handling,
 )
-from offline_design.tube.adaptation import Adaptation, Aims, Sketch, adapt, tuned_sketch
+from offline_design.tube.adaptation import Adaptation, Aims, Sketch, adapt
 from offline_design.tube.bounds import FINE, ROUGH, Effort
 from offline_design.tube.tighten import NoRoomError
 from offline_design.tube.tuning import Tuned
@@ -32,13 +37,29 @@ from runtime.design.values import Design
 
 Progress = Callable[[str], object]
 
+# How far the commands may reach, in steps that could just fill a limit. Only a spec that has no
+# design otherwise is cut to few.
+_AMPLE_STEPS, _FEW_STEPS = (1e5, 1e4, 1e3), (100, 10)
+_FREE = 0.01  # of a limit
+
 
 class Proved(NamedTuple):
-    """A design, and how its law was chosen."""
+    """A design of a centred spec, and how its law was chosen."""
 
     design: Design
     aims: Aims
     adaptation: Adaptation
+
+    def noted(self, *notes: str) -> "Proved":
+        proof = self.design.certificate
+        proof = replace(proof, notes=(*proof.notes, *notes))
+        return self._replace(design=replace(self.design, certificate=proof))
+
+    @property
+    def rooms(self) -> Array:
+        """The share of each limit's nearer side that is left to the governor."""
+        held = zip(self.design.certificate.limits, self.design.centred.limits, strict=True)
+        return np.array([1 - (each.tube.total + each.between) / limit.room for each, limit in held])
 
 
 def _close(sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort: Effort) -> Proved:
@@ -63,48 +84,33 @@ def _close(sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort:
 
     certificate = replace(
         certificate_of(spec, adaptation, limits, watches),
-        holdable=holdable(spec, model, tables.admissible),
+        reachable=reachable(spec, watches, model.steady, tables.admissible.room),
     )
     bandwidth = frozen(adaptation.tuning.bandwidth[: len(spec.inputs)])
-    aims = aims._replace(observer=adaptation.family.loads.observer)
-    return Proved(Design(spec, bandwidth, baud, tables, certificate), aims, adaptation)
+    aims = aims._replace(observer=sketch.aims.observer, origin=sketch.aims.origin)
+    return Proved(Design(spec, spec, bandwidth, baud, tables, certificate), aims, adaptation)
 
 
-def _prove(
-    spec: Spec,
-    aims: Aims,
-    progress: Progress = str,
-    effort: Effort = FINE,
-    tuning: Tuning | None = None,
-) -> Proved:
-    """Where only the board's part is in the way, a design with an open tuning does without."""
+def _prove(spec: Spec, aims: Aims, progress: Progress = str, effort: Effort = FINE) -> Proved:
+    """Where only the board's part is in the way, the design does without."""
     model, aims = nominal_model(spec), aims._replace(stand_in=aims.stand_in and spec.delay > 0)
-    if tuning is not None:
-        return _close(Sketch(spec, model, aims), Tuned(tuning), aims, progress, effort)
     progress("Choosing the law")
-    sketch, tuned = tuned_sketch(spec, model, aims)
-    why = ""
+    sketch, tuned = tuned_view(spec, model, aims)
+    why = []
     if aims.stand_in and sketch.may_fit(tuned.tuning):
         try:
             return _close(sketch, tuned, aims, progress, effort)
         except DesignError as error:
-            why = f"With a board that stands in there is no design. {error}"
+            why.append(f"With a board that stands in there is no design. {error}")
     proved = _close(sketch, tuned, aims._replace(stand_in=False), progress, effort)
-    return (
-        proved._replace(design=_noted(proved.design, why)) if why and proved.design.baud else proved
-    )
+    return proved.noted(*why) if proved.design.baud else proved
 
 
-def _attempt(spec: Spec, aims: Aims, effort: Effort, tuning: Tuning | None = None) -> Proved | None:
+def _attempt(prove: Callable[[], Proved]) -> Proved | None:
     try:
-        return _prove(spec, aims, effort=effort, tuning=tuning)
-    except DesignError:
+        return prove()
+    except Error:
         return None
-
-
-def _noted(design: Design, note: str) -> Design:
-    proof = design.certificate
-    return replace(design, certificate=replace(proof, notes=(*proof.notes, note)))
 
 
 def _lesser_laws(spec: Spec, error: DesignError) -> Iterator[tuple[Spec, Aims, str]]:
@@ -134,25 +140,61 @@ def _best_law(spec: Spec, progress: Progress) -> Proved:
             with suppress(DesignError):
                 proved = _prove(trial, aims, progress)
                 key = str(error).partition(": ")[0]
-                note = f"The usual law has no design (see {key}), so {what}."
-                return proved._replace(design=_noted(proved.design, note))
+                return proved.noted(f"The usual law has no design (see {key}), so {what}.")
         raise
+
+
+def _fullest(spec: Spec) -> float:
+    sketch, tuned = tuned_view(spec, nominal_model(spec), Aims(tracking=False))
+    return float(sketch.shares(tuned.tuning).max())
+
+
+def _least_narrowed(narrowed: Narrowed, progress: Progress) -> Proved:
+    """The limits are narrowed only where they have no design as they stand."""
+    try:
+        return _best_law(narrowed.spec, progress).noted(*narrowed.notes)
+    except DesignError:
+        progress("Trying narrower limits")
+        for spec, notes in smaller_loads(narrowed.spec, _fullest):
+            if proved := _attempt(partial(_best_law, spec, progress)):
+                return proved.noted(*narrowed.notes, *notes)
+        raise
+
+
+def _widest(spec: Spec, progress: Progress) -> Proved:
+    """Of a very wide range of commands, as much as costs no room to speak of."""
+    found, errors = list[Proved](), list[DesignError]()
+    for steps in (np.inf, *_AMPLE_STEPS, *_FEW_STEPS):
+        narrowed = Narrowed(spec) if steps == np.inf else fewer_commands(spec, steps)
+        if narrowed is None or (steps in _FEW_STEPS and found):
+            continue
+        try:
+            found.append(_least_narrowed(narrowed, progress))
+        except DesignError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    rooms = np.array([proved.rooms[: len(spec.limits)] for proved in found])
+    return found[int((rooms.max(axis=0) - rooms).max(axis=1).clip(_FREE).argmin())]
 
 
 def _stretch_delay(proved: Proved, most: int, progress: Progress) -> int:
     """The largest delay with a design, with this law and tuning and all else as in the spec."""
-    spec, aims, tuning = proved.design.spec, proved.aims, proved.adaptation.tuning
-    model = nominal_model(spec)
+    view, aims, tuning = proved.design.centred, proved.aims, proved.adaptation.tuning
+    model = nominal_model(view)
 
     def likely(delay: int, effort: Effort = ROUGH) -> bool:
-        return Sketch(replace(spec, delay=delay), model, aims, effort).may_fit(tuning)
+        return Sketch(replace(view, delay=delay), model, aims, effort).may_fit(tuning)
+
+    def close(delay: int, effort: Effort) -> Proved:
+        sketch = Sketch(replace(view, delay=delay), model, aims)
+        return _close(sketch, Tuned(tuning), aims, str, effort)
 
     def exists(delay: int, effort: Effort) -> bool:
         progress(f"Trying a delay of {delay} ticks")
-        trial = replace(spec, delay=delay)
-        return likely(delay, effort) and _attempt(trial, aims, effort, tuning) is not None
+        return likely(delay, effort) and _attempt(partial(close, delay, effort)) is not None
 
-    return largest_delay(likely, exists, spec.delay, most)
+    return largest_delay(likely, exists, view.delay, most)
 
 
 def _with_largest_delay(proved: Proved, progress: Progress) -> Design:
@@ -161,21 +203,26 @@ def _with_largest_delay(proved: Proved, progress: Progress) -> Design:
     if delay < most or delay == MAX_DELAY:
         return replace(design, certificate=replace(design.certificate, largest_delay=delay))
     note = f"The largest delay is {delay} ticks or more; a plant this large is not tried further."
-    return _noted(design, note)
+    return proved.noted(note).design
 
 
-def _what_would_do(spec: Spec, progress: Progress) -> str:
-    """The settings that cost the user nothing to change are tried, not guessed at."""
+def _what_would_do(spec: Spec, error: NoRoomError, progress: Progress) -> list[str]:
+    """Other settings are tried, not guessed at. Those that cost the user nothing come first."""
+
+    def quickly(changed: Spec) -> Proved | None:
+        return _attempt(partial(_prove, changed, Aims(), effort=ROUGH))
+
     if spec.delay > longest_affordable(spec):
-        return ""
-    if spec.bandwidth is not None:
-        progress("No design exists; trying other bandwidths")
-        if _attempt(replace(spec, bandwidth=None), Aims(), ROUGH):
-            return ' A design exists with adaptive.bandwidth = "auto".'
-    if spec.delay > 1 and (prompt := _attempt(replace(spec, delay=1), Aims(), ROUGH)):
-        delay = _stretch_delay(prompt, spec.delay - 1, progress)
-        return f" A design exists with link.delay = {delay}."
-    return ""
+        return []
+    progress("No design exists; trying other settings")
+    if spec.bandwidth is not None and quickly(replace(spec, bandwidth=None)):
+        return ['adaptive.bandwidth = "auto"']
+    found = []
+    if spec.delay > 1 and (prompt := quickly(replace(spec, delay=1))):
+        found.append(f"link.delay = {_stretch_delay(prompt, spec.delay - 1, progress)}")
+    if spec.rated or isinstance(error, StartError):
+        found += gentler(spec, lambda changed: bool(_attempt(partial(_best_law, changed, str))))
+    return found
 
 
 def sampled_design(
@@ -183,8 +230,12 @@ def sampled_design(
 ) -> Design:
     """Raises DesignError, naming the cause, where no design exists."""
     try:
-        proved = _best_law(spec, progress)
+        proved = _widest(spec, progress)
     except NoRoomError as error:
-        raise NoRoomError(f"{error}{_what_would_do(spec, progress)}") from None
+        found = ", or with ".join(_what_would_do(spec, error, progress))
+        raise NoRoomError(
+            f"{error} A design exists with {found}." if found else str(error)
+        ) from None
     design = _with_largest_delay(proved, progress) if find_largest_delay else proved.design
-    return with_fault_handling(design, proved.adaptation.family.loads.model, proved.adaptation)
+    model = proved.adaptation.family.loads.model
+    return in_own_units(with_fault_handling(design, model, proved.adaptation), spec)

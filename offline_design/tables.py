@@ -1,11 +1,10 @@
 """From an adaptive law and an admissible set to the tables and the certificate of a design."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
-from l1rg_base.arrays import frozen
+from l1rg_base.arrays import Array, frozen
 from offline_design.admissible.prediction import Watch
 from offline_design.estimation.kalman import decay
 from offline_design.estimation.spares import with_spares
@@ -13,19 +12,25 @@ from offline_design.linear.balancing import weighted_inverse
 from offline_design.linear.discretise import Model
 from offline_design.linear.envelope import envelope_limits, sample_error
 from offline_design.linear.modes import is_hurwitz
-from offline_design.tube.adaptation import Adaptation
+from offline_design.linear.programs import Region
+from offline_design.linear.rest import sides
+from offline_design.tube.adaptation import Adaptation, output_weights
 from offline_design.tube.error_loop import error_loop
 from offline_design.tube.residual import residual_of
 from offline_design.tube.tighten import tighten
 from runtime.design.spec import Box, Limit, Spec
-from runtime.design.values import AdmissibleSet, Certificate, Design, StandIn, Tables, Tightened
+from runtime.design.values import (
+    AdmissibleSet,
+    Certificate,
+    Design,
+    Fallback,
+    StandIn,
+    Tables,
+    Tightened,
+)
 
 _SETTLED = 12.0  # time constants, after which an observer has forgotten a gap
 _OFFSET = 1e-4  # of what a load would leave if nothing cancelled it
-_FALLBACKS = {
-    "hold": "A board of protocol 1 holds the last input where a command is missing.",
-    "unstable": "A board of protocol 1 cannot fly this design: it would not keep it stable.",
-}
 
 
 def tightened_limits(spec: Spec, adaptation: Adaptation) -> list[Limit]:
@@ -36,9 +41,10 @@ def tightened_limits(spec: Spec, adaptation: Adaptation) -> list[Limit]:
     return own + [tighten(spec, limit, tubes[limit.weights.argmax()]) for limit in extra]
 
 
-def _fallback(spec: Spec, adaptation: Adaptation) -> Literal["baseline", "hold", "unstable"]:
+def _fallback(spec: Spec, adaptation: Adaptation) -> Fallback:
     """A board has neither observer nor prediction, so its baseline law must need neither."""
-    if (spec.measures_states or adaptation.family.loads.piecewise) and not spec.dead_ticks:
+    sees = (spec.measures_states or adaptation.family.loads.piecewise) and not spec.Dm.any()
+    if sees and not spec.dead_ticks:
         return "baseline"
     return "hold" if is_hurwitz(spec.A) else "unstable"
 
@@ -99,20 +105,23 @@ def certificate_of(
     )
 
 
-def holdable(spec: Spec, model: Model, table: AdmissibleSet) -> Box:
-    """The range of each command, with the others at zero, whose state of rest is in the table."""
-    gains = table.G @ np.vstack([model.steady[: len(spec.states)], np.eye(len(spec.outputs))])
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        ends = np.where(gains != 0, np.array([table.low, table.high])[..., None] / gains, np.nan)
-    low, high = np.nanmax(ends.min(axis=0), axis=0), np.nanmin(ends.max(axis=0), axis=0)
-    return Box(frozen(low + 0.0), frozen(high + 0.0))
+def reachable(spec: Spec, watches: list[Watch], steady: Array, room: float) -> Box:
+    """The range of each command at which the plant can rest, with the others where they help."""
+    rows, slack, _ = sides([limit for limit, _ in watches], np.zeros(len(steady)))
+    axes, box = np.eye(len(spec.outputs)), spec.commands
+    bounds = np.concatenate([slack * (1 - spec.epsilon) * room, -box.low, box.high])
+    region = Region(np.vstack([rows @ steady, -axes, axes]), bounds)
+    return Box(*frozen([region.extent(j) for j in range(len(axes))]).T)
 
 
 def _offset_notes(spec: Spec, model: Model, adaptation: Adaptation) -> list[str]:
     """Which declared loads are left in the tube, and what they then do to the outputs."""
     loads, loop = adaptation.family.loads, error_loop(spec, model, adaptation.gains)
     steady = np.linalg.solve(np.eye(len(loop.F)) - loop.F, loop.push @ loads.effects)
-    left, notes = np.abs(spec.C @ steady[: len(spec.A)]) * loads.bounds, []
+    left, notes = (
+        np.abs(output_weights(spec) @ loop.split(loop.H).error @ steady) * loads.bounds,
+        [],
+    )
     for column in map(int, np.flatnonzero(loads.bounds)):
         name = f"{'f' if column < len(spec.inputs) else 'w'} on {loads.names[column]}"
         shares = left[:, column] / spec.commands.unit
@@ -129,9 +138,10 @@ def _offset_notes(spec: Spec, model: Model, adaptation: Adaptation) -> list[str]
 
 def with_fault_handling(design: Design, model: Model, adaptation: Adaptation) -> Design:
     """The monitor's residual and the spare observers, which no proof of a limit rests on."""
-    spec, family = design.spec, adaptation.family
+    spec, family = design.centred, adaptation.family
     gains, notes = with_spares(family, adaptation.tuning, adaptation.gains)
     residual = residual_of(
+        design.centred,
         family.loads,
         error_loop(spec, model, gains),
         adaptation.envelope,
@@ -143,8 +153,6 @@ def with_fault_handling(design: Design, model: Model, adaptation: Adaptation) ->
     ]:
         notes.append(f"A freeze of {' or '.join(blind)} looks like a load, and cannot be found.")
     notes = [*design.certificate.notes, *_offset_notes(spec, model, adaptation), *notes]
-    if design.baud is not None:
-        notes += filter(None, [_FALLBACKS.get(design.tables.fallback)])
     return replace(
         design,
         tables=replace(design.tables, gains=gains, residual=residual),

@@ -60,6 +60,9 @@ void l1rg_init(l1rg_board *board) {
     for (size_t i = 0; i < sizeof *board; i++) {
         bytes[i] = 0;
     }
+#if L1RG_PROTOCOL_VERSION > 1
+    power_on(board);
+#endif
 }
 
 const float *l1rg_input(const l1rg_board *board) {

@@ -114,7 +114,7 @@ static bool fly_around(l1rg_law *law, const float *y, int bad) {
 static void coast(l1rg_law *law) {
     reckon(law);
     for (size_t i = 0; i < S; i++) {
-        if (!within(dot(design_sensing + i * N, law->xe, N), design_guard_sample[i])) {
+        if (!within(dot(design_sensing + i * (N + M), law->xe, N), design_guard_sample[i])) {
             take(law, law->nominal[(law->now + 1) % (LAG + 1)]);
         }
     }

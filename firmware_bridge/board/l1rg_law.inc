@@ -4,6 +4,7 @@
  *     filter     g += blend (sigma - g)
  *     command    u = Kx xp + Kv v - M g, with the prediction xp multiplied out
  *
+ * Samples and inputs are absolute; all else counts from the design's centre.
  * The certificate bounds the rounding of these very lines (offline_design/tube/float32.py).
  */
 enum { S = L1RG_STATES, N = L1RG_ORDER, M = L1RG_INPUTS, P = L1RG_OUTPUTS, Q = L1RG_LOADS };
@@ -18,6 +19,12 @@ enum { NONE = -1, SEVERAL = -2, QUIET_TICKS = 100 };
 static void copy(const float *source, volatile float *target, size_t count) {
     for (size_t i = 0; i < count; i++) {
         target[i] = source[i];
+    }
+}
+
+static void subtract(const float *x, const float *y, volatile float *result, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        result[i] = x[i] - y[i];
     }
 }
 
@@ -81,22 +88,22 @@ static float *newest_nominal(l1rg_law *law) {
     return law->nominal[(law->now + LAG) % (LAG + 1)];
 }
 
-/* One more nominal state. `gain` has rows of N entries for the state, and then `driven` for v. */
-static void extend_nominal(l1rg_law *law, const float *gain, size_t width, size_t driven) {
+/* One more nominal state. `gain` has rows of N entries for the state, and then `width` for `by`. */
+static void extend_nominal(l1rg_law *law, const float *gain, const float *by, size_t width) {
     const float *last = newest_nominal(law);
     law->now = (uint16_t)((law->now + 1) % (LAG + 1));
     float *next = newest_nominal(law);
-    for (size_t i = 0; i < N; i++, gain += width) {
-        const float step = total(plus_dot(products(gain, last, N), gain + N, law->v, driven));
+    for (size_t i = 0; i < N; i++, gain += N + width) {
+        const float step = total(plus_dot(products(gain, last, N), gain + N, by, width));
         next[i] = stepped(last[i], &law->nominal_rest[i], step);
     }
 }
 
-/* The nominal system idles until the plant feels an input. The first v is the design's. */
+/* The nominal system has the idle input until the plant feels another. The first v is the design's. */
 static void start(l1rg_law *law, const float *y) {
     copy(law->xe, newest_nominal(law), N);
     for (size_t age = 0; age < LAG; age++) {
-        extend_nominal(law, design_step, N + M, 0);
+        extend_nominal(law, design_step, law->inputs, M);
     }
     for (size_t j = 0; j < P; j++) {
         law->v[j] = dot(design_start_gain + j * N, law->xe, N);
@@ -129,8 +136,10 @@ static void filter(l1rg_law *law) {
 
 /* Take in a sample, and give the input that the plant will feel LAG ticks after it. `v` is a new
  * command, or NULL; a bad sample holds the old one. Until `law->observed` there is no input. */
-static uint16_t law_tick(l1rg_law *law, const float *y, const float *v, float *u) {
+static uint16_t law_tick(l1rg_law *law, const float *sample, const float *v, float *u) {
     const bool started = law->observed;
+    float y[S];
+    subtract(sample, design_origin_y, y, S);
     law->status = 0;
     predict(law, y);
     if (accept_sample(law, y)) {
@@ -143,7 +152,7 @@ static uint16_t law_tick(l1rg_law *law, const float *y, const float *v, float *u
         return law->status;
     }
     if (started) {
-        extend_nominal(law, design_nominal_step, N + P, P);
+        extend_nominal(law, design_nominal_step, law->v, P);
     } else {
         start(law, y);
     }
@@ -157,7 +166,7 @@ static uint16_t law_tick(l1rg_law *law, const float *y, const float *v, float *u
     for (size_t j = 0; j < M; j++, row += N + Q + P + LAG * M) {
         pair sum = plus_dot(products(row, law->xe, N), row + N, law->g, Q);
         sum = plus_dot(sum, row + N + Q, law->v, P);
-        u[j] = total(plus_dot(sum, row + N + Q + P, law->inputs + M, LAG * M));
+        u[j] = total(plus_dot(sum, row + N + Q + P, law->inputs + M, LAG * M)) + design_origin_u[j];
     }
     return law->status;
 }
@@ -165,5 +174,12 @@ static uint16_t law_tick(l1rg_law *law, const float *y, const float *v, float *u
 /* After each tick: what the actuators were given in the end. */
 static void law_applied(l1rg_law *law, const float *u) {
     copy(law->inputs + M, law->inputs, LAG * M);
-    copy(u, law->inputs + LAG * M, M);
+    subtract(u, design_origin_u, law->inputs + LAG * M, M);
+}
+
+/* For a law that is all zeros. */
+static void law_init(l1rg_law *law) {
+    for (size_t age = 0; age <= LAG; age++) {
+        law_applied(law, design_limit_idle);
+    }
 }

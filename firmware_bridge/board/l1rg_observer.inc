@@ -1,10 +1,11 @@
 /* The estimate of the state and the loads: one step of the model, corrected by the sample. */
 
-/* xtilde = Cm xhat - y. */
+/* xtilde = Cm xhat + Dm u - y. */
 static void compare(l1rg_law *law, const float *y) {
     for (size_t i = 0; i < S; i++) {
-        const float *row = design_sensing + i * N;
-        const pair sum = plus_dot(plus(products(row, law->xe, N), -y[i]), row, law->xe_rest, N);
+        const float *row = design_sensing + i * (N + M);
+        pair sum = plus_dot(products(row, law->xe, N), row + N, law->inputs, M);
+        sum = plus_dot(plus(sum, -y[i]), row, law->xe_rest, N);
         law->xtilde[i] = total(plus_dot(sum, row, law->step, N));
     }
 }
@@ -57,8 +58,11 @@ static void believe(l1rg_law *law, const float *y) {
         take(law, y);
         return;
     }
-    if (!law->observed) { /* nothing has been applied or estimated, so the step is zero */
+    if (!law->observed) {
         take(law, design_centre);
+        for (size_t i = 0; i < N; i++) {
+            law->step[i] = settled(0);
+        }
         compare(law, y);
     }
     move(law, design_first);

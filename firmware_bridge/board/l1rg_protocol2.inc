@@ -25,6 +25,11 @@ static bool between(const float *values, const float *low, const float *high, si
     return true;
 }
 
+static void power_on(l1rg_board *board) {
+    copy(design_limit_idle, board->u, M);
+    law_init(&board->law);
+}
+
 /* The flight goes on. Only the last controller's commands are dropped. */
 static void arm(l1rg_board *board, const uint8_t *payload) {
     const uint8_t session = payload[ARM_SESSION];
@@ -60,7 +65,7 @@ static void enqueue(l1rg_board *board, const uint8_t *order) {
 static uint16_t first_passed(const l1rg_law *law) {
     for (size_t row = 0; row < L1RG_LIMITS; row++) {
         const float value = dot(design_limit_on_states + row * N, law->xe, N) +
-                            dot(design_limit_on_inputs + row * M, law->inputs, M);
+                            dot(design_limit_on_inputs + row * 2 * M, law->inputs, 2 * M);
         if (value < design_limit_low[row] || value > design_limit_high[row]) {
             return (uint16_t)(row + 1);
         }

@@ -13,7 +13,7 @@ from runtime.design.values import Design
 from runtime.flight.arming import flight_baud, protocol_of
 from runtime.flight.runner import Flight
 from runtime.record.ring import Rows, join_rows
-from runtime.record.verdict import Tally
+from runtime.record.tally import Tally
 
 
 def check_start(design: Design) -> None:
@@ -21,7 +21,7 @@ def check_start(design: Design) -> None:
     spec, x0 = design.spec, design.spec.scenario.x0
     if np.any((x0 < spec.start.low) | (x0 > spec.start.high)):
         unseen = np.eye(len(x0)) - design.tables.gains.first @ spec.Cm
-        first_command(design, x0 - unseen @ (x0 - spec.start.centre))
+        first_command(design, x0 - unseen @ (x0 - spec.start.centre) - design.centre.x)
 
 
 def tally_outcome(tally: Tally, outcome: Outcome) -> None:
@@ -52,7 +52,7 @@ def fly_bench(
         check_start(design)
     # The two sides compile at the same time.
     with emulator_process(design, setup) as emulator:
-        flight = Flight(design, schedule)
+        flight = Flight(design, schedule, patient=setup.lockstep or setup.board is not None)
         trace = join_rows(design, list(fly(flight, emulator.device()))).trace(design)
         outcome = emulator.finish()
     if flight.failure is not None and outcome.truth.count.ticks == 0:

@@ -30,7 +30,9 @@ def swinging_scenario(spec: Spec) -> Scenario:
     duration, ends = _TICKS * spec.T, [spec.commands.high, spec.commands.low]
     swings = Schedule(np.arange(_SWINGS) * duration / _SWINGS, np.array(ends * (_SWINGS // 2)))
     x0 = spec.start.centre
-    return Scenario(duration, x0, ("0",) * len(spec.inputs), swings)
+    return Scenario(
+        duration, x0, tuple(map(repr, spec.uncertainty.middle[: len(spec.inputs)].tolist())), swings
+    )
 
 
 def rehearse(design: Design, core: int) -> Rehearsal:

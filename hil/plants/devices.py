@@ -15,7 +15,7 @@ from l1rg_base.jit.compiled import Struct, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy, dot
 from l1rg_base.text import shown, suggestion
-from runtime.design.spec import Spec
+from runtime.design.spec import Spec, kinds_of
 
 
 class Trouble(IntEnum):
@@ -52,6 +52,8 @@ class DeviceState(Struct):
 class Devices(Group):
     state: DeviceState
     Cm: Array  # (s, n)
+    Dm: Array  # (s, m)
+    offset: Array  # (s,)
     noise: Array  # (s,) the bound on each sensor's error
     readings: Array  # (s,)
     staged: NDArray[np.void]
@@ -68,7 +70,7 @@ def _staged(spec: Spec, failures: Sequence[Failure]) -> NDArray[np.void]:
         if failure.name not in names:
             raise InputError(
                 f"--{failure.trouble.name.lower()}: there is no {what} {shown(failure.name)}. "
-                f"{suggestion(failure.name, names)}"
+                + suggestion(failure.name, names, kinds_of(spec.states, spec.inputs, spec.outputs))
             )
         ends = (failure.start, failure.start + failure.seconds)
         first, end = (round(min(seconds / spec.T, 2.0**62)) for seconds in ends)
@@ -78,24 +80,26 @@ def _staged(spec: Spec, failures: Sequence[Failure]) -> NDArray[np.void]:
 
 
 def new_devices(spec: Spec, seed: int, failures: Sequence[Failure]) -> Devices:
-    m = len(spec.inputs)
     return Devices(
         state=DeviceState.new(seed=seed),
         Cm=frozen(spec.Cm),
+        Dm=frozen(spec.Dm),
+        offset=frozen(spec.sample_at(0 * spec.trim.x, 0 * spec.trim.u)),
         noise=frozen(spec.uncertainty.noise),
         readings=np.zeros(len(spec.sensors)),
         staged=_staged(spec, failures),
-        moved=np.zeros(m),
-        on_the_way=np.zeros((spec.dead_ticks, m)),
-        felt=np.zeros(m),
+        moved=np.array(spec.idle),
+        on_the_way=np.tile(spec.idle, (spec.dead_ticks, 1)),
+        felt=np.array(spec.idle),
     )
 
 
 @inlined
 def sense(devices: Devices, k: int, x: Array, y: Array) -> None:
-    """y = Cm x, with seeded noise that is uniform within its bounds."""
+    """y = Cm x + Dm u, with seeded noise that is uniform within its bounds."""
     for i in range(len(y)):
-        y[i] = devices.readings[i] if devices.state.own_readings else dot(devices.Cm, i, x)
+        exact = dot(devices.Cm, i, x) + dot(devices.Dm, i, devices.felt) + devices.offset[i]
+        y[i] = devices.readings[i] if devices.state.own_readings else exact
         if devices.noise[i] > 0 and not devices.state.own_readings:
             y[i] += devices.noise[i] * (2 * uniform(devices.state.seed, i, k) - 1)
     for index in range(len(devices.staged)):

@@ -21,8 +21,10 @@ class Program(Group):
     stack: Array
 
 
-def program_of(spec: Spec, texts: Sequence[str]) -> Program:
-    steps = [step for text in texts for step in parse(text, ("t", *spec.states, *spec.inputs))]
+def program_of(spec: Spec, texts: Sequence[str], more: Sequence[str] = ()) -> Program:
+    """`more` names values that follow the inputs in u."""
+    names = ("t", *spec.states, *spec.inputs, *more)
+    steps = [step for text in texts for step in parse(text, names)]
     ops = np.array([step.op for step in steps], np.int64)
     arguments = frozen([step.argument for step in steps])
     return Program(ops, arguments, np.zeros(MAX_STACK + len(texts)))

@@ -56,8 +56,11 @@ def _check_fit(spec: Spec) -> None:
             f"elevator, in degrees; {spec.name} has {', '.join(spec.states)} and "
             f"{', '.join(spec.inputs)}. Start from the example: `l1rg new jsbsim_f16`."
         )
-    if spec.scenario.x0.any():
-        raise InputError("--plant jsbsim: this aircraft starts in trim, so scenario.x0 must be 0.")
+    if spec.scenario.x0.any() or spec.trim.xu.any():
+        raise InputError(
+            "--plant jsbsim: this aircraft counts from its own trim, and starts there, so "
+            "scenario.x0 must be 0, and so must [trim]."
+        )
 
 
 def _trimmed_f16(step: float) -> Any:

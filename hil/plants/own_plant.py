@@ -27,7 +27,7 @@ _MODULE = "l1rg_own_plant"
 
 
 class Simulator(Protocol):
-    """Built with the spec as its one argument. All values are deviations, in the spec's units.
+    """Built with the spec as its one argument. All values are absolute, in the spec's units.
 
     It may also have `sensors()`, whose readings then take the place of the bench's noisy ones.
     """
@@ -100,7 +100,11 @@ class OwnPlant:
     def _broken_limits(self) -> list[str]:
         first, truth = sum(self._spec.B.shape), self._truth
         extremes = zip(self._spec.limits, truth.lowest[first:], truth.highest[first:], strict=True)
-        return [limit.name for limit, low, high in extremes if low < limit.low or high > limit.high]
+        return [
+            limit.name
+            for limit, low, high in extremes
+            if low + limit.offset < limit.low or high + limit.offset > limit.high
+        ]
 
 
 def _find(where: str, what: str) -> Callable[[Spec], Simulator]:

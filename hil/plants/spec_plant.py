@@ -6,7 +6,6 @@ exponential Runge-Kutta scheme of Cox and Matthews (2002), at the start, middle 
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import expm
 
 from hil.plants.evaluator import Program, evaluate, program_of
 from hil.plants.randomness import uniform
@@ -14,8 +13,9 @@ from hil.plants.truth import Truth, note_tick, watch
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import compiled, inlined
 from l1rg_base.jit.group import Group
-from l1rg_base.jit.vectors import combine, copy
+from l1rg_base.jit.vectors import combine, copy, subtract
 from offline_design.linear.discretise import tick_grid
+from offline_design.linear.exponential import exponential
 from runtime.design.spec import Spec
 
 _LONGEST_CELL = 0.002  # seconds, so that a slow plant's f may still be quick
@@ -33,9 +33,11 @@ class Plant(Group):
     program: Program  # of each f, and then of the w on each of `scripted`
     scripted: NDArray[np.int64]
     gusty: NDArray[np.int64]  # the states whose w is random
-    gusts: Array  # their bounds
+    gusts: Array  # (2, len(gusty)) the middle of each one's range, and half its width
+    trim: Array  # (n + m,)
     x: Array  # (n,)
-    known: Array  # x at the cell's start, u, the gusts, and the program's loads at three stages
+    # From the trim, x at the cell's start and u; the gusts; the program's loads at three stages.
+    known: Array
 
 
 def _stages(spec: Spec, held: Array, varying: Array, length: float) -> Array:
@@ -46,7 +48,7 @@ def _stages(spec: Spec, held: Array, varying: Array, length: float) -> Array:
     # One exponential gives exp(A h) and the responses to 1, s / h and (s / h)^2 / 2.
     chain = np.eye(n + 3 * width, k=width)
     chain[:n] = np.hstack([spec.A * length, forcing * length, np.zeros((n, 2 * width))])
-    half, whole = expm(chain / 2)[:n, : n + width], expm(chain)[:n]
+    half, whole = exponential(chain, 0.5)[:n, : n + width], exponential(chain)[:n]
     flat, ramp, bend = (whole[:, n + order * width :][:, first:width] for order in range(3))
     steady, zero = whole[:, : n + first], np.zeros_like(varying)
     return np.array(
@@ -59,14 +61,15 @@ def _stages(spec: Spec, held: Array, varying: Array, length: float) -> Array:
 
 
 def new_plant(spec: Spec) -> Plant:
-    unit, bounds, w = np.eye(len(spec.A)), spec.uncertainty.unmatched, spec.scenario.w
+    unit, w = np.eye(len(spec.A)), spec.scenario.w
+    gusts = np.array([spec.uncertainty.middle[len(spec.inputs) :], spec.uncertainty.unmatched])
     scripted = np.flatnonzero([text != "0.0" for text in w or ()])
-    gusty = np.flatnonzero((bounds > 0) & (w is None))
+    gusty = np.flatnonzero(gusts.any(axis=0) & (w is None))
     held, varying = (np.hstack([spec.B, unit[:, states]]) for states in (gusty, scripted))
     edges = tick_grid(spec, 0.5, min(int(np.ceil(spec.T / _LONGEST_CELL)), _MAX_CELLS))
     stages = frozen([_stages(spec, held, varying, length) for length in np.diff(edges)])
     program = program_of(spec, [*spec.scenario.f, *(text for text in w or () if text != "0.0")])
-    loads = program, scripted, gusty, frozen(bounds[gusty])
+    loads = program, scripted, gusty, frozen(gusts[:, gusty]), frozen(spec.trim.xu)
     x, known = np.array(spec.scenario.x0), np.zeros(stages.shape[-1])
     return Plant(float(spec.T), frozen(edges), stages, *loads, x, known)
 
@@ -75,7 +78,7 @@ def new_plant(spec: Spec) -> Plant:
 def _blow(plant: Plant, truth: Truth, k: int, w: Array) -> None:
     for i in range(len(w)):
         random = uniform(truth.devices.state.seed, _GUST_STREAM + i, k // _GUST_TICKS)
-        w[i] = truth.w[k, plant.gusty[i]] = plant.gusts[i] * (2 * random - 1)
+        w[i] = truth.w[k, plant.gusty[i]] = plant.gusts[0, i] + plant.gusts[1, i] * (2 * random - 1)
 
 
 @compiled
@@ -85,16 +88,18 @@ def advance(plant: Plant, truth: Truth, applied: Array) -> None:
     n, m = len(x), len(u)
     first, count = n + m + len(plant.gusty), m + len(plant.scripted)
     note_tick(truth, x, applied)
-    copy(u, known[n : n + m])
+    subtract(u, plant.trim[n:], known[n : n + m])
     _blow(plant, truth, k, known[n + m : first])
     for cell in range(len(plant.stages)):
         start, length = k * plant.T + plant.edges[cell], plant.edges[cell + 1] - plant.edges[cell]
-        copy(x, known[:n])
+        subtract(x, plant.trim, known[:n])
         for stage in range(3):
             end = first + (stage + 1) * count
             evaluate(plant.program, start + stage * length / 2, x, u, known[end - count : end])
             weights = plant.stages[cell, stage]
             combine(weights, known[:end], weights, known[:0], x)
+            for i in range(n):
+                x[i] += plant.trim[i]
             if stage != 1:
                 watch(truth, x)
         if cell == 0:

@@ -11,7 +11,7 @@ from l1rg_base.jit.compiled import Struct, compiled
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy
 from runtime.design.spec import Spec, check_scenario_ticks
-from runtime.record.verdict import watched
+from runtime.record.tally import watched
 
 
 class Count(Struct):
@@ -24,8 +24,11 @@ class Truth(Group):
     u: Array  # (ticks, m) as the plant felt it
     f: Array  # (ticks, m); NaN for a plant that does not tell
     w: Array  # (ticks, n); zero for such a plant
+    T: float
+    rated: NDArray[np.int64]  # (k,)
+    held: Array  # (m + k,) the input during this tick, and its rates
     starts: NDArray[np.int64]  # (watched + 1,) where each quantity's terms begin
-    columns: NDArray[np.int64]  # (terms,) into (x, u)
+    columns: NDArray[np.int64]  # (terms,) into (x, u, rates)
     weights: Array  # (terms,)
     lowest: Array  # (watched,) between ticks too
     highest: Array
@@ -46,6 +49,9 @@ def new_truth(spec: Spec, seed: int, failures: Sequence[Failure] = ()) -> Truth:
         u=np.zeros((ticks, m)),
         f=np.full((ticks, m), np.nan),
         w=np.zeros((ticks, n)),
+        T=float(spec.T),
+        rated=np.array(spec.rated, np.int64),
+        held=np.pad(spec.idle, (0, len(spec.rated))),
         starts=np.searchsorted(rows, np.arange(len(weights) + 1)),
         columns=columns.copy(),
         weights=frozen(weights[rows, columns]),
@@ -64,7 +70,7 @@ def measure(truth: Truth, x: Array, y: Array) -> None:
 @compiled
 def watch(truth: Truth, x: Array) -> None:
     """Widen the extremes. A NaN sticks, so that a plant that blew up breaks its limits."""
-    u = truth.devices.felt
+    u = truth.held
     for row in range(len(truth.lowest)):
         value = 0.0
         for term in range(truth.starts[row], truth.starts[row + 1]):
@@ -80,7 +86,11 @@ def watch(truth: Truth, x: Array) -> None:
 def note_tick(truth: Truth, x: Array, u: Array) -> None:
     """A tick begins at x, and the board applies u."""
     actuate(truth.devices, truth.count.ticks, u)
+    felt = truth.devices.felt
+    for row, j in enumerate(truth.rated):
+        truth.held[len(felt) + row] = (felt[j] - truth.held[j]) / truth.T
+    copy(felt, truth.held[: len(felt)])
     copy(x, truth.x[truth.count.ticks])
-    copy(truth.devices.felt, truth.u[truth.count.ticks])
+    copy(felt, truth.u[truth.count.ticks])
     watch(truth, x)
     truth.count.ticks += 1

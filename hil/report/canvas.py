@@ -164,7 +164,7 @@ class Canvas:
 
 
 def _number(value: float, _: object) -> str:
-    return f"{value:.6g}".replace("-", "\N{MINUS SIGN}")
+    return f"{value:.8g}".replace("-", "\N{MINUS SIGN}")
 
 
 def _heading(title: str, key: Sequence[Style], columns: int) -> Image.Image:

@@ -50,7 +50,9 @@ def comparison_pictures(runs: dict[str, Signals]) -> list[Picture]:
     span = first.time.span
     on_limits = f"The plant's true values.{remark}" if limits else "The spec sets no limits."
     on_commands = "What each governor made of the reference."
-    on_sets = "The outline of what each governor allows at steady state, other commands at zero."
+    on_sets = (
+        "The outline of what each governor allows at steady state, other commands at the centre."
+    )
     return [
         Picture("compare_tracking", "Tracking", "Each controller's output y.", outputs, span),
         Picture("compare_limits", "Limits", on_limits, limits, span),

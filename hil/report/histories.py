@@ -10,10 +10,9 @@ from hil.report.picture import BLUE, GREY, INK, ORANGE, RED, Bounds, Curve, Pane
 from hil.report.signals import Signals
 from l1rg_base.arrays import Array
 from runtime.law.status import SENSOR_LOST
-from runtime.record.verdict import LimitResult
 
 MAX_LIMIT_PANELS = 64
-_ROUNDING = 1 + 1e-9
+_ROUNDING = 1e-9
 _VIEW = 3.0  # a panel shows up to this many times what a sound run can reach
 
 REFERENCE = Style("reference r", INK, "dashes", 1.0)
@@ -25,14 +24,8 @@ _DECLARED = Style("declared bound", RED, "dashes", 1.0)
 _TIGHTENED = Style("left to the governor", GREY, "dashes", 0.7)
 
 
-def peak_of(curve: Curve) -> float:
-    return float(np.fmax.reduce(np.abs(curve.y), initial=0.0))
-
-
-def used(limit: LimitResult) -> float:
-    """The largest share of the way from the operating point to a side. Infinite after a blow-up."""
-    shares = np.array([limit.highest / limit.high, limit.lowest / limit.low])
-    return float(np.nan_to_num(shares.max(), nan=np.inf, posinf=np.inf)) + 0.0
+def peak_of(curve: Curve, centre: float = 0.0) -> float:
+    return float(np.fmax.reduce(np.abs(curve.y - centre), initial=0.0))
 
 
 def _reach(size: float) -> float:
@@ -40,14 +33,15 @@ def _reach(size: float) -> float:
 
 
 def _size(signals: Signals, weights: Array) -> float:
-    """How large weights . (x, u) can get in a run that the proof covers."""
-    (columns,) = np.nonzero(weights)
-    return float(np.abs(weights[columns]) @ signals.design.tables.envelope[columns])
+    """How far weights . (x, u, rates) can get from the centre in a run that the proof covers."""
+    spec, envelope = signals.design.spec, signals.design.tables.envelope
+    sizes = np.append(envelope, 2 * envelope[len(spec.A) :][list(spec.rated)] / spec.T)
+    return float(np.abs(weights) @ sizes[: len(weights)])
 
 
 def tracking_error(signals: Signals, j: int) -> float:
     """The root mean square of r - y, over the ticks where both are known."""
-    error = signals.r[:, j] - signals.combination(signals.design.spec.C[j])
+    error = signals.r[:, j] - signals.output(j)
     known = error[~np.isnan(error)]
     return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
 
@@ -58,12 +52,13 @@ def tracking_panel(signals: Signals, j: int, style: Style) -> Panel:
     curves = [
         curve(COMMAND, signals.v[:, j]),
         curve(REFERENCE, signals.r[:, j]),
-        curve(style, signals.combination(spec.C[j])),
+        curve(style, signals.output(j)),
     ]
     error = tracking_error(signals, j)
     note = f"RMS error {error:.3g}" if np.isfinite(error) else ""
-    size = max(_size(signals, spec.C[j]), spec.commands.reach[j])
-    return Panel(spec.outputs[j], curves, note, reach=_reach(size))
+    size = max(_size(signals, np.append(spec.C[j], spec.D[j])), signals.design.wishes.reach[j])
+    centre = signals.design.centre.v[j]
+    return Panel(spec.label(spec.outputs[j]), curves, note, reach=_reach(size), centre=centre)
 
 
 def limit_panel(signals: Signals, index: int, style: Style) -> Panel:
@@ -73,18 +68,23 @@ def limit_panel(signals: Signals, index: int, style: Style) -> Panel:
     for held in signals.design.certificate.limits[index : index + 1]:
         bounds.append(Bounds(_TIGHTENED, held.low, held.high, shaded=False))
     note = f"margin {result.margin:.3g}"
-    note += ", by estimate" * result.estimated
-    if not result.held:
-        note = f"BROKEN by {-result.margin:.3g}" if np.isfinite(result.margin) else "BROKEN"
-    sides = [side for side in (-limit.low, limit.high) if np.isfinite(side)]
+    note += ", partly unseen" if result.unseen else ", by estimate" * result.estimated
+    if result.held is False:
+        note = f"BROKEN by {-result.margin:.3g}" if -np.inf < result.margin < 0 else "BROKEN"
+    sides = [
+        side
+        for side in (result.centre - limit.low, limit.high - result.centre)
+        if np.isfinite(side)
+    ]
+    title = signals.design.spec.label(limit.name)
     size = max(sides) if len(sides) == 2 else max([*sides, _size(signals, limit.weights)])
-    curves = [signals.time.curve(style, signals.combination(limit.weights))]
-    return Panel(limit.name, curves, note, not result.held, tuple(bounds), _reach(size))
+    curves = [signals.time.curve(style, signals.combination(limit.weights, limit.offset))]
+    return Panel(title, curves, note, not result.held, tuple(bounds), _reach(size), result.centre)
 
 
 def limits_to_draw(*runs: Signals) -> tuple[list[int], str]:
     """In the spec's order, and a sentence for the caption where that is not all of them."""
-    shares = np.max([[used(limit) for limit in run.verdict.limits] for run in runs], axis=0)
+    shares = np.max([[limit.used for limit in run.verdict.limits] for run in runs], axis=0)
     chosen = sorted(np.argsort(-shares, kind="stable")[:MAX_LIMIT_PANELS].tolist())
     if len(chosen) == len(shares):
         return chosen, ""
@@ -109,28 +109,34 @@ def _limits(signals: Signals) -> Picture:
     return Picture("limits", "Limits", caption if panels else "The spec sets no limits.", panels)
 
 
-def _within(name: str, curve: Curve, label: str, bound: float) -> Panel:
-    peak = peak_of(curve)
+def _within(name: str, curve: Curve, label: str, bound: float, centre: float = 0.0) -> Panel:
+    peak, about = peak_of(curve, centre), f" from {centre:.3g}" * bool(centre)
     if not np.isfinite(bound):
-        return Panel(name, [curve], f"peak {peak:.3g}, no bound")
-    beyond = peak > bound * _ROUNDING
-    note = f"peak {peak:.3g}, {'BEYOND' if beyond else 'bound'} {bound:.3g}"
-    bounds = (Bounds(Style(label, RED, "dashes", 1.0), -bound, bound),)
-    return Panel(name, [curve], note, beyond, bounds, _reach(bound))
+        return Panel(name, [curve], f"peak {peak:.3g}{about}, no bound", centre=centre)
+    beyond = peak > bound + _ROUNDING * (bound + abs(centre))
+    note = f"peak {peak:.3g}{about}, {'BEYOND' if beyond else 'bound'} {bound:.3g}"
+    bounds = (Bounds(Style(label, RED, "dashes", 1.0), centre - bound, centre + bound),)
+    return Panel(name, [curve], note, beyond, bounds, _reach(bound), centre)
 
 
-def _load_panel(signals: Signals, name: str, truth: Array | None, bound: float) -> Panel:
-    design, curve, panel = signals.design, signals.time.curve, Panel(name, [])
+def _load_panel(signals: Signals, column: int, truth: Array | None) -> Panel:
+    """`column` counts each f, and then each w."""
+    design, spec, curve = signals.design, signals.design.spec, signals.time.curve
+    name, loads = (spec.inputs + spec.states)[column], design.tables.gains.loads
+    title = spec.label(name)
+    if name in spec.states:
+        title = f"w on {name}" + (f" ({spec.units[name]}/s)" if name in spec.units else "")
+    bound, middle = spec.uncertainty.radius[column], spec.uncertainty.middle[column]
+    panel = Panel(title, [], centre=middle)
     if truth is not None:
-        panel = _within(name, curve(_TRUE, truth), _DECLARED.label, bound)
-    loads = design.tables.gains.loads
+        panel = _within(title, curve(_TRUE, truth), _DECLARED.label, bound, middle)
     if design.controller == "l1rg" and name in loads:
         index = loads.index(name)
-        estimate = _filtered(signals.sigma[:, index], design.tables.gains.pole[index])
-        panel.curves.append(curve(_ESTIMATE, estimate))
+        estimate = _filtered(signals.sigma[:, index] - middle, design.tables.gains.pole[index])
+        panel.curves.append(curve(_ESTIMATE, middle + estimate))
         panel = replace(panel, reach=_reach(max(bound, design.certificate.estimate_bound[index])))
     # Noise may carry the estimate past the bound, so beyond it is no forbidden ground.
-    return replace(panel, bounds=(Bounds(_DECLARED, -bound, bound, shaded=False),))
+    return replace(panel, bounds=(Bounds(_DECLARED, middle - bound, middle + bound, shaded=False),))
 
 
 def _filtered(sigma: Array, pole: float) -> Array:
@@ -143,16 +149,12 @@ def _filtered(sigma: Array, pole: float) -> Array:
 
 def _uncertainty(signals: Signals) -> Picture:
     spec, f, w = signals.design.spec, signals.f, signals.w
-    panels = [
-        _load_panel(signals, name, None if f is None else f[:, j], spec.uncertainty.bound[j])
-        for j, name in enumerate(spec.inputs)
-    ]
+    m = len(spec.inputs)
+    panels = [_load_panel(signals, j, None if f is None else f[:, j]) for j in range(m)]
     caption = "f is what the model gets wrong, in units of each input."
     pushed = spec.uncertainty.unmatched > 0
     for i in np.flatnonzero(pushed | (w is not None and w.any(axis=0))):
-        truth, bound = None if w is None else w[:, i], spec.uncertainty.unmatched[i]
-        panel = _load_panel(signals, spec.states[i], truth, bound)
-        panels.append(replace(panel, title=f"w on {spec.states[i]}"))
+        panels.append(_load_panel(signals, m + int(i), None if w is None else w[:, i]))
     if len(panels) > len(spec.inputs):
         caption += " w pushes on the derivative of a state."
     if signals.design.controller == "l1rg":
@@ -173,7 +175,8 @@ def _observer(signals: Signals) -> Picture:
         if not signals.measured:
             curves.insert(0, curve(_TRUE, signals.x[:, i]))
             note = f"off by at most {peak_of(curve(_TRUE, signals.xe[:, i] - signals.x[:, i])):.3g}"
-        panels.append(Panel(name, curves, note, reach=_reach(signals.design.tables.envelope[i])))
+        reach, centre = _reach(signals.design.tables.envelope[i]), signals.design.centre.x[i]
+        panels.append(Panel(spec.label(name), curves, note, reach=reach, centre=centre))
     caption = f"The state as the observer has it, from {', '.join(spec.sensors)}."
     return Picture("observer", "Estimated states", caption, panels)
 
@@ -182,10 +185,13 @@ def _adaptive(signals: Signals) -> Picture:
     design, style = signals.design, Style("adaptive input ua", BLUE)
     if design.controller != "l1rg":
         return Picture("adaptive", "Adaptive inputs", "This controller does not adapt.", [])
-    bounds = design.certificate.adaptive_bound
+    bounds, middle = (
+        design.certificate.adaptive_bound,
+        -design.tables.gains.cancel @ design.middle_loads,
+    )
     panels = [
-        _within(name, signals.time.curve(style, signals.ua[:, j]), "bound", float(bounds[j]))
-        for j, name in enumerate(design.spec.inputs)
+        _within(name, signals.time.curve(style, signals.ua[:, j]), "bound", bounds[j], middle[j])
+        for j, name in enumerate(map(design.spec.label, design.spec.inputs))
     ]
     caption = "What is added to each input to cancel the estimated loads."
     return Picture("adaptive", "Adaptive inputs", caption, panels)
@@ -202,7 +208,7 @@ def _tube(signals: Signals) -> Picture:
         elif signals.measured:
             bound += float(design.spec.uncertainty.noise[i])
         error = signals.time.curve(style, x[:, i] - signals.xn[:, i])
-        panels.append(_within(name, error, "tube", bound))
+        panels.append(_within(design.spec.label(name), error, "tube", bound))
     caption = "How far each state is from that of the nominal system, which the governor steers."
     if signals.measured:
         caption += " These are samples or estimates, so the tube allows for their error."

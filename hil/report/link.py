@@ -8,7 +8,7 @@ from hil.report.timeline import Timeline
 from l1rg_base.arrays import Array
 from runtime.flight.modes import Cause, Mode
 from runtime.law.status import ALARMS, BAD_SAMPLE, DISAGREED
-from runtime.record.verdict import increments
+from runtime.record.clock import counts_anew, increments
 
 _FALLBACK = Style("ticks on the fallback", GREY, "area")
 _OUTAGE = Style("mostly on the fallback", "#dfe3e8", "area")
@@ -24,8 +24,7 @@ _LINE = Style("", BLUE, width=1.0)
 def _missed(signals: Signals) -> Array:
     """Ticks without a command up to each row of the log, over all armings."""
     entries = signals.entries
-    cleared = entries["booted"] | entries["fresh"] & ~entries["stands_in"]
-    return np.cumsum(increments(entries["missed"], 0, cleared), dtype=np.float64)
+    return np.cumsum(increments(entries["missed"], 0, counts_anew(entries)), dtype=np.float64)
 
 
 def _fallback_share(signals: Signals) -> Array:

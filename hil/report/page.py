@@ -10,9 +10,9 @@ from typing import Any
 
 import jinja2
 
-from hil.report.histories import used
 from hil.report.picture import Picture
 from l1rg_base.atomic_file import atomic_file
+from l1rg_base.text import digits_for
 
 
 def _number(value: float, digits: int = 4) -> str:
@@ -20,6 +20,11 @@ def _number(value: float, digits: int = 4) -> str:
         return "no number"
     text = f"{value + 0.0:.{digits}g}".replace("inf", "∞")
     return text.replace("-", "\N{MINUS SIGN}", text.startswith("-"))
+
+
+def _span(low: float, high: float) -> str:
+    digits = digits_for(low, high)
+    return f"[{_number(low, digits)},\N{NO-BREAK SPACE}{_number(high, digits)}]"
 
 
 def _template(name: str) -> jinja2.Template:
@@ -30,8 +35,8 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(number=_number, count="{:,}".format, used=used)
-    pages.globals.update(zip=zip)
+    pages.filters.update(number=_number, count="{:,}".format)
+    pages.globals.update(zip=zip, span=_span, digits_for=digits_for)
     return pages.get_template(name)
 
 

@@ -52,6 +52,7 @@ class Panel:
     alert: bool = False  # the note is bad news
     bounds: tuple[Bounds, ...] = ()
     reach: float = 1e30  # the view stops here, so that a blow-up does not flatten what led to it
+    centre: float = 0.0  # from which `reach` counts; it is always in view
     levels: tuple[str, ...] = ()  # names for the values 0, 1, ...
     axes: tuple[str, str] | None = None  # the labels of a plane; None is a plot against time
 

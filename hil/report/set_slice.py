@@ -6,19 +6,26 @@ from hil.report.histories import COMMAND
 from hil.report.picture import BLUE, GREEN, GREY, INK, Curve, Panel, Picture, Style
 from hil.report.signals import Signals
 from l1rg_base.arrays import Array
+from runtime.design.reach import at_rest
+from runtime.design.spec import Box
 from runtime.design.values import Design
 
 _HELD = Style("admissible at steady state", BLUE, "area")
-_AT_ONCE = Style("admissible in one step from zero", GREEN, "area")
+_AT_ONCE = Style("admissible in one step from the centre", GREEN, "area")
 _WISH = Style("references asked for", INK, "dots")
+_IN_VIEW = 4  # times the range in which the plant can rest
 _MAX_CUTS = 500
 _CLOSE = 1e-4  # of a row's bound, which is about 1: far less than a pixel
 _PATH_POINTS = 4000
 
 
 def polygon(design: Design, plane: Array, outputs: tuple[int, int]) -> Array:
-    """Corners of {z: low <= G plane z <= high}, within the range of the two outputs' commands."""
-    table, commands = design.tables.admissible, design.spec.commands
+    """Corners of {z: low <= G plane z <= high}, within the range of the two outputs' commands.
+
+    z counts from the centre, and the corners are absolute.
+    """
+    table, near = design.tables.admissible, _IN_VIEW * design.centred.commands.reach
+    commands = design.wishes.within(Box(-near, near))
     rows = table.G @ plane
     normals, bounds = np.vstack([rows, -rows]), np.concatenate([table.high, -table.low])
     (left, bottom), (right, top) = commands.low[list(outputs)], commands.high[list(outputs)]
@@ -28,7 +35,7 @@ def polygon(design: Design, plane: Array, outputs: tuple[int, int]) -> Array:
         if excess.max(initial=0) <= _CLOSE:
             break
         corners = _cut(corners, excess[excess.max(axis=1).argmax()])
-    return corners
+    return np.asarray(corners + design.centre.v[list(outputs)])
 
 
 def _cut(corners: Array, excess: Array) -> Array:
@@ -47,17 +54,10 @@ def _outline(style: Style, corners: Array) -> Curve:
     return Curve(style, *np.vstack([corners, corners[:1]]).T)
 
 
-def _at_rest(design: Design) -> Array:
-    """(n + p, p): from a command to (xn, v) at its steady state, xn = -(A + B Kx)^-1 B Kv v."""
-    spec = design.spec
-    steady = -np.linalg.solve(spec.A + spec.B @ spec.Kx, spec.B @ spec.Kv)
-    return np.vstack([steady, np.eye(len(spec.outputs))])
-
-
 def _command_alone(design: Design) -> Array:
-    """(n + p, p): from a command to (0, v)."""
-    p, n = design.spec.C.shape
-    return np.eye(n + p, p, -n)
+    """(n + k + p, p): from a command to (0, v)."""
+    size, p = design.tables.admissible.G.shape[1], len(design.spec.outputs)
+    return np.eye(size, p, p - size)
 
 
 def planes(design: Design) -> list[tuple[int, int]]:
@@ -68,14 +68,21 @@ def planes(design: Design) -> list[tuple[int, int]]:
 
 def set_panel(design: Design, pair: tuple[int, int], style: Style) -> Panel:
     """Two commands at steady state; or for one output, the steps from each steady state."""
-    (i, j), rest, command = pair, _at_rest(design), _command_alone(design)
+    (i, j), rest, command = pair, at_rest(design.spec), _command_alone(design)
     first, second = (design.spec.outputs[k] for k in pair)
     if i == j:
         plane = np.column_stack([rest[:, i] - command[:, i], command[:, i]])
-        title, axes = f"steps of {first}", ("from steady state at v", "to the command v")
+        unit = design.spec.label(first).removeprefix(first)
+        title, axes = (
+            f"steps of {first}",
+            (f"from steady state at v{unit}", f"to the command v{unit}"),
+        )
     else:
         plane = rest[:, [i, j]]
-        title, axes = f"commands for {first} and {second}", (first, second)
+        title, axes = (
+            f"commands for {first} and {second}",
+            (design.spec.label(first), design.spec.label(second)),
+        )
     return Panel(title, [_outline(style, polygon(design, plane, pair))], axes=axes)
 
 
@@ -116,7 +123,7 @@ def admissible_set(signals: Signals) -> Picture:
     caption = (
         "A state and a command are admissible if holding that command keeps the limits for ever. "
         "These are plane slices of that set within the range of the commands. Commands that are "
-        "not shown are zero."
+        "not shown are at the design's centre."
     )
     if p > 2:
         caption += " In the run they need not be, so its path may leave a slice."

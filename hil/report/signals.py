@@ -14,11 +14,11 @@ from runtime.flight.modes import Cause
 from runtime.law.status import BAD_REFERENCE
 from runtime.record.file import Record
 from runtime.record.ring import Rows
-from runtime.record.seen import felt_inputs, seen_states
-from runtime.record.verdict import Tally, Verdict
+from runtime.record.seen import felt_inputs, rates_of, seen_states
+from runtime.record.tally import Tally
+from runtime.record.verdict import Verdict
 
 _TALLY_ROWS = 20_000
-_LONGEST_STEP = 2**32  # ticks; the wire counts no further
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Signals:
     time: Timeline
     x: Array
     u: Array
+    rates: Array
     r: Array
     v: Array
     xn: Array
@@ -42,17 +43,17 @@ class Signals:
     logged: NDArray[np.int64]  # where each of those stands on `time`
     measured: bool  # x is the samples, not the truth
 
-    @property
-    def judged(self) -> bool:
-        """Without a single good sample, that no limit broke says nothing."""
-        return bool(np.isfinite(self.x[:, 0]).any()) or not self.verdict.limits_held
-
-    def combination(self, weights: Array) -> Array:
-        """weights . (x, u), where a NaN with no weight does no harm."""
-        columns, total = [*self.x.T, *self.u.T], np.zeros(len(self.x))
+    def combination(self, weights: Array, offset: float = 0.0) -> Array:
+        """weights . (x, u, rates) + offset, where a NaN with no weight does no harm."""
+        columns, total = [*self.x.T, *self.u.T, *self.rates.T], np.full(len(self.x), offset)
         for index in np.flatnonzero(weights):
             total += weights[index] * columns[index]
         return total
+
+    def output(self, j: int) -> Array:
+        spec = self.design.spec
+        weights = np.append(spec.C[j], spec.D[j])
+        return self.combination(weights, spec.trim.v[j] - weights @ spec.trim.xu)
 
 
 def signals_of_run(run: Run) -> Signals:
@@ -65,6 +66,7 @@ def signals_of_run(run: Run) -> Signals:
         time=Timeline(np.arange(len(run.t)), run.design.spec.T),
         x=run.x,
         u=run.u,
+        rates=rates_of(run.design.spec, run.u, run.design.spec.idle, np.ones(len(run.t), np.int64)),
         r=run.r,
         v=run.v,
         xn=run.xn,
@@ -79,22 +81,14 @@ def signals_of_run(run: Run) -> Signals:
     )
 
 
-def _one_clock(entries: NDArray[Any], T: float) -> NDArray[np.int64]:
-    """Ticks that never start again: the computer's clock bridges the pause before an arming."""
-    steps = np.diff(entries["tick"], prepend=0)
-    anew = np.flatnonzero((entries["fresh"] | (steps < 1))[1:]) + 1
-    pauses = entries["received_ns"][anew] - entries["received_ns"][anew - 1]
-    steps[anew] = np.clip(np.rint(pauses * 1e-9 / T), 1, _LONGEST_STEP)
-    return np.cumsum(np.clip(steps, 0, _LONGEST_STEP), dtype=np.int64)
-
-
-def _verdict(record: Record, ticks: NDArray[np.int64]) -> Verdict:
-    """As the flight itself gave it, but with its alarms timed on `ticks`."""
-    tally = Tally(record.design)
-    for start in range(0, len(ticks), _TALLY_ROWS):
-        some = slice(start, start + _TALLY_ROWS)
-        tally.add(Rows(*(part[some] for part in record.rows)).trace(record.design), ticks[some])
-    return tally.verdict()
+def _judge(record: Record) -> tuple[Verdict, NDArray[np.int64]]:
+    """As the flight itself did; and the time of each row."""
+    tally, clock = Tally(record.design), [np.zeros(0, np.int64)]
+    for start in range(0, len(record.rows.entries), _TALLY_ROWS):
+        some = Rows(*(part[start : start + _TALLY_ROWS] for part in record.rows))
+        clock.append(tally.add(some.trace(record.design)).clock)
+    tally.ending = record.ending
+    return tally.verdict(), np.concatenate(clock)
 
 
 def _without(values: Array, rows: NDArray[np.bool_]) -> Array:
@@ -104,15 +98,16 @@ def _without(values: Array, rows: NDArray[np.bool_]) -> Array:
 @np.errstate(all="ignore")  # a record may hold any number at all
 def signals_of_record(record: Record) -> Signals:
     spec, entries = record.design.spec, record.rows.entries
-    trace, ticks = record.rows.trace(record.design), _one_clock(entries, spec.T)
+    trace, (verdict, ticks) = record.rows.trace(record.design), _judge(record)
     # Until it engages, the controller has no nominal system.
     idle = np.isin(entries["cause"], [Cause.LISTENING, Cause.NO_ADMISSIBLE_COMMAND])
     return Signals(
         design=record.design,
-        verdict=_verdict(record, ticks),
+        verdict=verdict,
         time=Timeline(ticks, spec.T),
         x=seen_states(record.design, trace),
         u=felt_inputs(record.design, trace),
+        rates=rates_of(spec, trace.applied, spec.idle * np.nan, np.diff(ticks, prepend=-1)),
         r=_without(trace.r, entries["status"] & BAD_REFERENCE != 0),
         v=trace.in_force,
         xn=_without(trace.xn, idle),

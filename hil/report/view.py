@@ -18,8 +18,7 @@ class View(NamedTuple):
 
 
 def _around(values: Array, margin: float) -> tuple[float, float]:
-    """A range that holds the values and zero, with a margin."""
-    low, high = float(values.min(initial=0)), float(values.max(initial=0))
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
     room = margin * (high - low) if high - low > _TINY else 1.0
     return low - room, high + room
 
@@ -34,14 +33,19 @@ def view_of(panel: Panel, span: tuple[float, float]) -> View:
     span = span[0] - 0.01 * (span[1] - span[0]), span[1]
     if panel.levels:
         return View(span, (-0.4, len(panel.levels) - 0.6), False)
-    values = _known([curve.y for curve in panel.curves])
+    if panel.axes:
+        across, up = (
+            _known([each.x for each in panel.curves]),
+            _known([each.y for each in panel.curves]),
+        )
+        return View(_around(across, 0.05), _around(up, 0.09), False)
+    values = _known([curve.y for curve in panel.curves]) - panel.centre
     shown = values.clip(-panel.reach, panel.reach)
     sides = np.array([side for bounds in panel.bounds for side in (bounds.low, bounds.high)])
-    sides = sides[np.isfinite(sides)]
+    sides = sides[np.isfinite(sides)] - panel.centre
     if len(sides):
-        own = np.abs([panel.bounds[0].low, panel.bounds[0].high]).min()
+        own = min(panel.centre - panel.bounds[0].low, panel.bounds[0].high - panel.centre)
         sides = sides[np.abs(sides) <= _FAR * np.abs(shown).max(initial=own)]
-    if panel.axes:
-        span = _around(_known([curve.x for curve in panel.curves]), 0.05)
-    up = _around(np.concatenate([shown, sides]), 0.09)
-    return View(span, up, bool(((values < up[0]) | (values > up[1])).any()))
+    low, high = _around(np.concatenate([shown, sides, [0]]), 0.09)
+    cut = bool(((values < low) | (values > high)).any())
+    return View(span, (low + panel.centre, high + panel.centre), cut)

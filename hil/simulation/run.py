@@ -15,10 +15,11 @@ from l1rg_base.atomic_file import atomic_file
 from runtime.design.values import Design
 from runtime.flight.references import References
 from runtime.record.ring import Entry, Trace
-from runtime.record.verdict import ODD_START, Tally, Verdict
+from runtime.record.tally import ODD_START, Tally
+from runtime.record.verdict import Verdict
 
 _CSV_ROWS = 10_000
-_ROUNDING = 1 + 1e-9
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Run:
     t: Array = field(repr=False)
     x: Array = field(repr=False)  # the true state
     u: Array = field(repr=False)  # the input that the plant felt
-    y: Array = field(repr=False)  # the outputs, C x
+    y: Array = field(repr=False)  # the outputs
     r: Array = field(repr=False)  # the reference
     v: Array = field(repr=False)  # the governed reference in force
     xn: Array = field(repr=False)  # the nominal state
@@ -50,7 +51,7 @@ class Run:
     @property
     def limits_held(self) -> bool:
         """At the ticks and between them."""
-        return self.verdict.limits_held
+        return bool(self.verdict.limits_held)
 
     @property
     def peak(self) -> dict[str, float]:
@@ -63,15 +64,20 @@ def tally_truth(tally: Tally, truth: Truth) -> None:
     tally.ticks, tally.lowest, tally.highest = int(truth.count.ticks), truth.lowest, truth.highest
     spec, ticks, staged = tally.design.spec, tally.ticks, truth.devices.staged
     doubt, start, x0 = spec.uncertainty, spec.start, truth.x[:ticks][:1]
-    scripted_w = truth.w if spec.scenario.w else truth.w[:0]
+    loads, m = np.hstack([truth.f[:ticks], truth.w[:ticks]]), len(spec.inputs)
+    beyond = np.abs(loads - doubt.middle) > doubt.radius + _ROUNDING * doubt.loads.reach
     known = {
-        "the true f passed its declared bound": np.abs(truth.f) > doubt.bound * _ROUNDING,
-        "the true w passed its declared bound": np.abs(scripted_w) > doubt.unmatched * _ROUNDING,
+        "the true f passed its declared bound": beyond[:, :m],
+        "the true w passed its declared bound": beyond[:, m:] & bool(spec.scenario.w),
         ODD_START: np.abs(x0 - start.centre) > start.radius + 1e-6 * start.reach,
         "a failure of a sensor or an actuator was staged": staged["first"] < ticks,
     }
     tally.known_faults = [fault for fault, found in known.items() if found.any()]
     tally.true_values = True
+    if tally.clipped:
+        tally.note_inputs(
+            (np.arange(ticks, dtype=np.float64) - spec.dead_ticks) * spec.T, truth.u[:ticks]
+        )
 
 
 def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> Run:
@@ -102,7 +108,7 @@ def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> 
         t=every.astype(np.float64) * design.spec.T,
         x=truth.x[:ticks],
         u=truth.u[:ticks],
-        y=truth.x[:ticks] @ design.spec.C.T,
+        y=design.spec.outputs_at(truth.x[:ticks], truth.u[:ticks]),
         r=r,
         v=held(trace.in_force, following),
         xn=placed(trace.xn),

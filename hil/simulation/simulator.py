@@ -12,6 +12,7 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import bind, compiled
 from l1rg_base.jit.group import Group
+from offline_design.linear.discretise import idling
 from runtime.control.controller import command_governor
 from runtime.control.direct import Issued, new_issued, step
 from runtime.design.spec import Schedule, Spec
@@ -20,7 +21,7 @@ from runtime.flight.references import References, new_references, reference_at
 from runtime.law.constants import Law, law_of
 from runtime.law.memory import Memory, Sample, new_memory, new_sample
 from runtime.record.ring import Log, begin_row, new_log, publish_row
-from runtime.record.verdict import Tally
+from runtime.record.tally import Tally
 
 # Python gets a turn this often, to show progress and to hear Ctrl-C.
 _CHUNK = 50_000
@@ -53,8 +54,12 @@ def _fly(pilot: Pilot, plant: Plant, truth: Truth, until: Array) -> None:
 
 
 def first_command(design: Design, x0: Array) -> Array:
-    """An admissible command for the tick when the plant can feel the first, or an error."""
-    ahead = np.linalg.matrix_power(design.tables.Ad, design.spec.lag) @ x0
+    """An admissible command for the tick when the plant can feel the first, or an error.
+
+    Both count from the centre.
+    """
+    spec, tables = design.centred, design.tables
+    ahead = np.append(idling(spec, tables.Ad, tables.Bd, x0)[-1], spec.idle[list(spec.rated)])
     return command_governor(design).first_command(ahead, "scenario.x0")
 
 
@@ -108,6 +113,6 @@ def simulate(
     check_finite(spec, truth)
 
     trace, tally = log.rows.trace(design), Tally(design)
-    tally.add_flags(trace)
+    tally.add_flags(trace, trace.entries["tick"] * spec.T)
     tally_truth(tally, truth)
     return run_of(tally, truth, trace, references)

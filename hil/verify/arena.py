@@ -1,35 +1,30 @@
 """What all cases share: the design, the quantities watched, and how a flight is judged."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from firmware_bridge.wire.messages import CLIPPED
 from firmware_bridge.wire.protocol2 import ODD_START
-from hil.verify.closed_loop import Cells, ClosedLoop, Script, fly, new_loop, rewind
+from hil.verify.closed_loop import (
+    Cells,
+    ClosedLoop,
+    Script,
+    discrete_mismatch,
+    fly,
+    new_loop,
+    rewind,
+)
+from hil.verify.reading import loads_beyond, quantities_of
 from l1rg_base.arrays import Array
-from l1rg_base.errors import InputError
-from runtime.control.controller import command_governor
-from runtime.control.stand_in import new_stand_in
 from runtime.design.values import Design
 from runtime.law.constants import Law, law_of
 from runtime.law.status import ALARMS, BAD_SAMPLE, DISAGREED
 
 _SHORTEST_RUN, _LONGEST_RUN = 1000, 50_000
 _SETTLED = 4.0  # time constants
-
-
-class Quantity(NamedTuple):
-    """A limit; or a state or input that has a tube alone, and infinite sides."""
-
-    name: str
-    weights: Array
-    low: float
-    high: float
-    tube: float
+_SAME_MODEL = 1e-7  # of a state's size, in a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,64 +38,59 @@ class Outcome:
     failures: dict[str, str]  # what broke, and how
 
 
-def quantities_of(design: Design) -> list[Quantity]:
-    spec, proof = design.spec, design.certificate
-    found = {
-        limit.name: Quantity(limit.name, limit.weights, limit.low, limit.high, held.tube.total)
-        for limit, held in zip(spec.limits, proof.limits, strict=True)
-    }
-    for name, weights in zip(spec.states + spec.inputs, np.eye(sum(spec.B.shape)), strict=True):
-        tube = proof.tube[name].total
-        known = found.get(name, Quantity(name, weights, -np.inf, np.inf, tube))
-        found[name] = known._replace(tube=min(tube, known.tube))
-    return list(found.values())
-
-
 def slowest_ticks(law: Law) -> float:
     """The time constant of the baseline loop's slowest mode."""
     return float(-1 / np.log(max(np.abs(np.linalg.eigvals(law.Am)).max(), 0.5)))
 
 
 class Arena:
-    def __init__(self, design: Design) -> None:
-        self.design, self.spec, self.law = design, design.spec, law_of(design)
-        self.quantities = quantities_of(design)
-        wanted = max(self.spec.scenario.duration / self.spec.T, _SETTLED * slowest_ticks(self.law))
-        self.run_ticks = round(min(max(wanted, _SHORTEST_RUN), _LONGEST_RUN))
+    def __init__(self, design: Design, longest: int = _LONGEST_RUN) -> None:
+        """`longest` is the most ticks that a reference is held for."""
+        self.design, self.spec, self.law = design, design.centred, law_of(design)
+        self.quantities, self.longest = quantities_of(design), longest
+        duration = design.spec.scenario.duration
+        wanted = max(duration / self.spec.T, _SETTLED * slowest_ticks(self.law))
+        self.run_ticks = round(min(max(wanted, _SHORTEST_RUN), longest))
 
     def new_loop(self) -> ClosedLoop:
-        return new_loop(
-            self.law,
-            new_stand_in(self.design),
-            np.array([each.weights for each in self.quantities]),
-        )
+        return new_loop(self.design, self.law, np.array([each.weights for each in self.quantities]))
 
     def fly(
-        self, case: str, loop: ClosedLoop, x0: Array, legs: Sequence[tuple[Cells, Script]]
+        self,
+        case: str,
+        loop: ClosedLoop,
+        x0: Array,
+        legs: Sequence[tuple[Cells, Script]],
     ) -> Outcome:
-        """With any loss in it, the case is flown through a board that stands in."""
+        """With any loss in it, the case is flown through a board that stands in.
+
+        As on the wire, nothing but the tick itself finds the first command.
+        """
         rewind(loop, x0, linked=any(script.losses.any() for _, script in legs))
-        engaged = all(fly(loop, *leg) or self._start_by_search(loop, *leg) for leg in legs)
+        engaged = all(fly(loop, *leg) for leg in legs)
         failures = dict(self._failures(loop))
         if not engaged:
+            x0 = x0 + self.design.centre.x
             failures["start"] = f"no first command was found at x = {x0.tolist()}"
         return Outcome(case, loop.lowest.copy(), loop.highest.copy(), loop.widest.copy(), failures)
 
-    def _start_by_search(self, loop: ClosedLoop, cells: Cells, script: Script) -> bool:
-        """As `Controller` does where the tick's own short search finds no first command."""
-        with suppress(InputError):
-            loop.sample.target[:] = command_governor(self.design).first_command(
-                loop.memory.ahead, ""
-            )
-        return fly(loop, cells, script)
+    def read_again(self) -> Outcome:
+        """What needs no flight: the bounds on the loads, and a discrete model."""
+        design, nothing = self.design, np.full(len(self.quantities), np.inf)
+        failures, sizes = dict(loads_beyond(design, self.quantities)), design.tables.envelope
+        errors = np.abs(discrete_mismatch(design)) @ sizes / sizes[: len(self.spec.A)]
+        if not errors.max() <= _SAME_MODEL:
+            name = self.spec.states[errors.argmax()]
+            failures["model"] = f"the design's model is not the discrete one given, in {name}"
+        return Outcome("spec", nothing, -nothing, np.zeros(len(nothing)), failures)
 
     def _failures(self, loop: ClosedLoop) -> Iterator[tuple[str, str]]:
         extremes = zip(self.quantities, loop.lowest, loop.highest, loop.widest, strict=True)
-        for (name, _, low, high, tube), lowest, highest, widest in extremes:
-            if highest > high:
-                yield f"high:{name}", f"{name} reached {highest:.6g}, past its limit of {high:.6g}"
-            if lowest < low:
-                yield f"low:{name}", f"{name} reached {lowest:.6g}, past its limit of {low:.6g}"
+        for (name, _, centre, low, high, tube), lowest, highest, widest in extremes:
+            for side, limit, reached in (("high", high, highest), ("low", low, lowest)):
+                if reached > limit if side == "high" else reached < limit:
+                    text = f"{centre + reached:.8g}, past its limit of {centre + limit:.8g}"
+                    yield f"{side}:{name}", f"{name} reached {text}"
             if not widest <= tube:
                 yield f"tube:{name}", f"{name} strayed by {widest:.6g}, past its tube of {tube:.6g}"
         if loop.flags.status & ALARMS:

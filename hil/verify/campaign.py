@@ -50,15 +50,16 @@ class Campaign:
         self._arena, self._seed, turn = arena, seed, 1.0
         while len(edges := tick_grid(arena.spec, turn, cells=2)) > _MOST_CELLS + 1:
             turn *= 1.5
-        self._cells = cells_between(arena.spec, edges)
+        self._cells = cells_between(arena.design, edges)
 
     def fly(self, runs: range) -> list[Outcome]:
         arena, spec = self._arena, self._arena.spec
         loop, script = arena.new_loop(), new_script(spec, self._cells, arena.run_ticks)
         x0, full = np.zeros((1, len(spec.A))), np.ones(script.pushes.shape[1])
+        asked = arena.design.wishes
         signals = [
             (x0, spec.start.low, spec.start.high, 0.5),
-            (script.r, spec.commands.low, spec.commands.high, _FASTEST_REFERENCE * len(script.r)),
+            (script.r, asked.low, asked.high, _FASTEST_REFERENCE * len(script.r)),
             (script.noise, -spec.uncertainty.noise, spec.uncertainty.noise, 0.5),
             (script.pushes, -full, full, 0.5),
         ]

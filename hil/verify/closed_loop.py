@@ -1,6 +1,7 @@
 """The real tick and the exact plant, flown through a script of references and disturbances.
 
 The loop keeps a nominal system of its own, so it does not take the tick's word for x - xn.
+Its numbers count from the design's centre, but the plant is the user's, which need not rest there.
 """
 
 import numpy as np
@@ -11,10 +12,11 @@ from hil.verify.lossy_link import exchange
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import Struct, compiled, inlined
 from l1rg_base.jit.group import Group
-from l1rg_base.jit.vectors import copy, dot, fill
+from l1rg_base.jit.vectors import copy, dot, subtract
 from runtime.control.direct import Issued, new_issued, step
-from runtime.control.stand_in import StandIn, power_on
+from runtime.control.stand_in import StandIn, new_stand_in, power_on
 from runtime.design.spec import Spec
+from runtime.design.values import Design
 from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample, new_memory, new_sample, slot_of
 from runtime.law.status import ANSWERED
@@ -25,6 +27,8 @@ class Cells(Group):
 
     hold: Array  # (cells, n, n + m): x at the cell's end, from (x, u) at its start
     push: Array  # (cells, n, channels): what f and w add to it at their bounds
+    drift: Array  # (cells, n): and what it would move by from the centre, with no more than that
+    mend: Array  # (n, n + m): what a discrete model adds in the whole tick; no rows without one
 
 
 class Script(Group):
@@ -32,14 +36,27 @@ class Script(Group):
     noise: Array  # (ticks, s)
     pushes: Array  # (ticks * cells, channels) in [-1, 1]
     losses: NDArray[np.uint8]  # (ticks,) of `Loss`; none without a board that stands in
-    nominal: Array  # (ticks, n + m), written in flight: (xn, un) as each tick begins
-    error: Array  # (ticks, n + m), likewise: (x - xn, u - un)
+    nominal: Array  # (ticks, n + m + k), written in flight: (xn, un, rates) as each tick begins
+    error: Array  # likewise: the true ones less those
 
 
 class Flags(Struct):
     status: int  # every `Status` that the tick has returned
     tick: int
     linked: bool  # a board stands in between the controller and the plant
+
+
+class Rig(Group):
+    """The user's plant, as seen from the centre."""
+
+    T: float
+    sensing: Array  # (s, n + m)
+    sample: Array  # (s,) absolute, at the centre
+    u: Array  # (m,) likewise
+    r: Array  # (p,) likewise
+    idle: Array  # (m,)
+    start: Array  # (n,) the middle of its range
+    rated: NDArray[np.int64]
 
 
 class ClosedLoop(Group):
@@ -49,69 +66,90 @@ class ClosedLoop(Group):
     issued: Issued
     board: StandIn
     flags: Flags
+    rig: Rig
     y: Array  # (s,)
-    true: Array  # (n + m,): (x, u)
-    nominal: Array  # (n + m,): (xn, un)
-    spare: Array  # (2, n)
+    true: Array  # (n + m + k,): (x, u, rates)
+    nominal: Array  # (n + m + k,)
+    spare: Array  # (3, n)
     dead_time: Array  # (dead_ticks + 1, m + p) a ring of the inputs applied, each with its v
-    weights: Array  # (quantities, n + m)
+    weights: Array  # (quantities, n + m + k)
     lowest: Array  # (quantities,) at every edge of a cell
     highest: Array
     widest: Array  # the farthest from its nominal value
 
 
-def forcing(spec: Spec) -> Array:
-    """(n, channels): what each f and each unmatched disturbance adds to x' at its bound."""
-    bounds = np.concatenate([spec.uncertainty.bound, spec.uncertainty.unmatched])
-    return np.asarray((np.hstack([spec.B, np.eye(len(spec.A))]) * bounds)[:, bounds > 0])
+def _exact(design: Design, length: float) -> Array:
+    """(n, n + m + channels + 1): x after so long, from x, u, the loads at their bounds, and 1."""
+    spec, doubt, sizes = design.spec, design.centred.uncertainty, design.tables.envelope
+    directions, model = np.hstack([spec.B, np.eye(len(spec.A))]), np.hstack([spec.A, spec.B])
+    drift = model @ (design.centre.xu - spec.trim.xu) + directions @ doubt.middle
+    rates = np.column_stack([model, (directions * doubt.radius)[:, doubt.radius > 0], drift])
+    sizes = np.pad(sizes, (0, rates.shape[1] - len(sizes)), constant_values=1)
+    ratios = sizes / sizes[: len(rates), None]
+    square = np.pad(rates * ratios, [(0, len(sizes) - len(rates)), (0, 0)])
+    return np.asarray(expm(square * length)[: len(rates)] / ratios)
 
 
-def cells_between(spec: Spec, edges: Array) -> Cells:
-    n, m = spec.B.shape
-    rates = np.hstack([spec.A, spec.B, forcing(spec)])
-    square = np.pad(rates, [(0, rates.shape[1] - n), (0, 0)])
-    exact = np.array([expm(square * length)[:n] for length in np.diff(edges)])
-    exact = exact.reshape(-1, *rates.shape)
-    return Cells(frozen(exact[..., : n + m]), frozen(exact[..., n + m :]))
+def discrete_mismatch(design: Design) -> Array:
+    """(n, n + m): the user's discrete matrices, less the design's model over their sample time."""
+    given, (n, m) = design.spec.discrete, design.spec.B.shape
+    if given is None:
+        return np.zeros((n, n + m))
+    return np.asarray(np.hstack([given.A, given.B]) - _exact(design, given.dt)[:, : n + m])
+
+
+def cells_between(design: Design, edges: Array) -> Cells:
+    spec, (n, m) = design.spec, design.spec.B.shape
+    width = n + m + np.count_nonzero(design.centred.uncertainty.radius) + 1
+    exact = np.reshape([_exact(design, length) for length in np.diff(edges)], (-1, n, width))
+    given = spec.discrete is not None and np.allclose(
+        [spec.discrete.dt, edges[-1]], spec.T, 1e-9, 0
+    )
+    mend = discrete_mismatch(design) if given else np.zeros((0, n + m))
+    return Cells(*map(frozen, (exact[..., : n + m], exact[..., n + m : -1], exact[..., -1], mend)))
 
 
 def new_script(spec: Spec, cells: Cells, ticks: int) -> Script:
     """At rest, with nothing to disturb it."""
-    (n, m), (count, _, channels) = spec.B.shape, cells.push.shape
+    count, _, channels = cells.push.shape
     return Script(
         r=np.zeros((ticks, len(spec.outputs))),
         noise=np.zeros((ticks, len(spec.sensors))),
         pushes=np.zeros((ticks * count, channels)),
         losses=np.zeros(ticks, np.uint8),
-        nominal=np.zeros((ticks, n + m)),
-        error=np.zeros((ticks, n + m)),
+        nominal=np.zeros((ticks, spec.quantities)),
+        error=np.zeros((ticks, spec.quantities)),
     )
 
 
-def new_loop(law: Law, board: StandIn, weights: Array) -> ClosedLoop:
-    n, m = law.Bd.shape
-    parts = (
-        law,
-        new_memory(law),
-        new_sample(law),
-        new_issued(law),
-        board,
-        Flags.new(),
-        np.zeros(len(law.Cm)),
+def new_loop(design: Design, law: Law, weights: Array) -> ClosedLoop:
+    spec, centre, (n, m), size = design.spec, design.centre, law.Bd.shape, design.spec.quantities
+    rig = Rig(
+        T=float(spec.T),
+        sensing=frozen(np.hstack([spec.Cm, spec.Dm])),
+        sample=frozen(spec.sample_at(centre.x, centre.u)),
+        u=frozen(centre.u),
+        r=frozen(centre.v),
+        idle=frozen(spec.idle - centre.u),
+        start=frozen(spec.start.centre - centre.x),
+        rated=np.array(spec.rated, np.int64),
     )
-    signals = np.zeros(n + m), np.zeros(n + m), np.zeros((2, n))
-    queue = np.zeros((law.dead_ticks + 1, m + len(law.rest)))
-    return ClosedLoop(*parts, *signals, queue, frozen(weights), *np.zeros((3, len(weights))))
+    tick = law, new_memory(law), new_sample(law), new_issued(law), new_stand_in(design), Flags.new()
+    signals = np.zeros(len(law.Cm)), np.zeros(size), np.zeros(size), np.zeros((3, n))
+    queue, extremes = np.zeros((law.dead_ticks + 1, m + len(law.rest))), np.zeros((3, len(weights)))
+    return ClosedLoop(*tick, rig, *signals, queue, frozen(weights), *extremes)
 
 
 def rewind(loop: ClosedLoop, x0: Array, linked: bool = False) -> None:
     """Back to before the first tick."""
+    n, m = loop.law.Bd.shape
     loop.memory.progress.tick, loop.sample.moment.source, loop.flags.status = -1, -1, 0
-    loop.issued.u[:] = loop.issued.feedforward[:] = loop.dead_time[:] = 0
+    loop.issued.u[:], loop.issued.feedforward[:] = loop.board.limits.idle, 0
+    loop.dead_time[:, :m] = loop.true[n : n + m] = loop.nominal[n : n + m] = loop.rig.idle
     loop.flags.tick, loop.flags.linked, loop.sample.moment.stands_in = 0, linked, linked
     power_on(loop.board)
     loop.board.report.session = 1
-    loop.true[: len(x0)] = x0
+    loop.true[:n] = x0
     loop.lowest[:], loop.highest[:], loop.widest[:] = np.inf, -np.inf, 0
 
 
@@ -136,14 +174,15 @@ def _control(loop: ClosedLoop, loss: int) -> bool:
         loop.flags.status |= exchange(
             loop.issued.tick, law, memory, sample, loop.board, loop.y, loss
         )
-        copy(loop.board.u, newest[:m])
+        subtract(loop.board.u, loop.rig.u, newest[:m])
         copy(loop.board.memory.v, newest[m:])
         return True
     copy(loop.y, sample.y)
     status, slot = step(law, memory, sample, loop.issued, False), k % (law.delay + 1)
     loop.flags.status |= status
     for j in range(m):
-        newest[j] = loop.issued.u[slot, j] = np.float32(loop.issued.u[slot, j])
+        loop.issued.u[slot, j] = np.float32(loop.issued.u[slot, j])
+        newest[j] = loop.issued.u[slot, j] - loop.rig.u[j]
     copy(memory.sent[slot_of(memory, k)], newest[m:])
     return status & ANSWERED != 0
 
@@ -152,25 +191,30 @@ def _control(loop: ClosedLoop, loss: int) -> bool:
 def _actuate(loop: ClosedLoop) -> None:
     """The input that the plant feels, and the nominal system's."""
     law, k, n, m = loop.law, loop.flags.tick, len(loop.law.Ad), len(loop.law.Kx)
-    felt = loop.dead_time[(k + 1) % len(loop.dead_time)]
+    felt, rig = loop.dead_time[(k + 1) % len(loop.dead_time)], loop.rig
     if k == 0:
-        observers = law.observers
+        copy(rig.start, loop.nominal[:n])
         for i in range(len(loop.y)):
-            loop.y[i] -= dot(law.Cm, i, observers.centre)
+            loop.y[i] -= rig.sample[i] + dot(rig.sensing, i, loop.nominal[: n + m])
         for i in range(n):
-            loop.nominal[i] = observers.centre[i] + dot(observers.first, i, loop.y)
+            loop.nominal[i] += dot(law.observers.first, i, loop.y)
+    for row, j in enumerate(rig.rated):
+        loop.true[n + m + row], loop.nominal[n + m + row] = loop.true[n + j], loop.nominal[n + j]
     for j in range(m):
         loop.true[n + j] = felt[j]
         baseline = dot(law.Kx, j, loop.nominal[:n]) + dot(law.Kv, j, felt[m:])
-        loop.nominal[n + j] = baseline if k >= law.delay + law.dead_ticks else 0.0
+        loop.nominal[n + j] = baseline if k >= law.delay + law.dead_ticks else rig.idle[j]
+    for row, j in enumerate(rig.rated):
+        for signals in (loop.true, loop.nominal):
+            signals[n + m + row] = (signals[n + j] - signals[n + m + row]) / rig.T
 
 
 @inlined
-def _cross(loop: ClosedLoop, hold: Array, push: Array, pushes: Array) -> None:
-    """One cell."""
+def _cross(loop: ClosedLoop, cells: Cells, cell: int, pushes: Array) -> None:
+    hold = cells.hold[cell]
     for i in range(len(hold)):
-        true, nominal = dot(push, i, pushes), 0.0
-        for j in range(len(loop.true)):
+        true, nominal = cells.drift[cell, i] + dot(cells.push[cell], i, pushes), 0.0
+        for j in range(hold.shape[1]):
             true += hold[i, j] * loop.true[j]
             nominal += hold[i, j] * loop.nominal[j]
         loop.spare[0, i], loop.spare[1, i] = true, nominal
@@ -181,21 +225,25 @@ def _cross(loop: ClosedLoop, hold: Array, push: Array, pushes: Array) -> None:
 @compiled
 def fly(loop: ClosedLoop, cells: Cells, script: Script) -> bool:
     """On through the script from where the loop stands. False if no first command is found."""
-    n, count = len(loop.law.Ad), len(cells.hold)
+    rig, count, xu = loop.rig, len(cells.hold), loop.true[: cells.mend.shape[1]]
     for row in range(len(script.r)):
         for i in range(len(loop.y)):
-            loop.y[i] = np.float32(dot(loop.law.Cm, i, loop.true[:n]) + script.noise[row, i])
-        copy(script.r[row], loop.sample.r)
+            loop.y[i] = np.float32(rig.sample[i] + dot(rig.sensing, i, xu) + script.noise[row, i])
+        for j in range(len(rig.r)):
+            loop.sample.r[j] = rig.r[j] + script.r[row, j]
         if not _control(loop, script.losses[row]):
             return False
-        fill(loop.sample.target, np.nan)
         _actuate(loop)
         for i in range(len(loop.true)):
             script.nominal[row, i] = loop.nominal[i]
             script.error[row, i] = loop.true[i] - loop.nominal[i]
         _watch(loop)
+        for i in range(len(cells.mend)):
+            loop.spare[2, i] = dot(cells.mend, i, xu)
         for cell in range(count):
-            _cross(loop, cells.hold[cell], cells.push[cell], script.pushes[row * count + cell])
+            _cross(loop, cells, cell, script.pushes[row * count + cell])
             _watch(loop)
+        for i in range(len(cells.mend)):
+            loop.true[i] += loop.spare[2, i]
         loop.flags.tick += 1
     return True

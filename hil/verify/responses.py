@@ -3,26 +3,28 @@
 They owe nothing to the design's model of the loop, so a mistake there shows as a broken tube.
 """
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hil.verify.arena import Arena, slowest_ticks
 from hil.verify.closed_loop import cells_between, fly, new_loop, new_script, rewind
-from l1rg_base.arrays import Array, frozen
-from runtime.design.spec import Spec
-from runtime.law.constants import sensor_envelope
+from l1rg_base.arrays import Array
+from runtime.design.spec import Point, Spec
+from runtime.design.values import Design
+from runtime.law.constants import law_of, sensor_envelope
 
 # An impulse is this share of the envelope: too small for any guard, and the loop is linear.
 _NUDGE = 1e-10
 _TIME_CONSTANTS = 7
 _TAIL = 0.003  # a response has died when its last quarter adds less than this share
-_MOST_TICKS, _MOST_NUMBERS = 250_000, 30_000_000
+_LONGER = 5  # than the longest run
+_MOST_NUMBERS = 30_000_000
 
 
 class Responses(NamedTuple):
-    """Each is (n + m, ticks since the impulse, channels)."""
+    """Each is (n + m + k, ticks since the impulse, channels)."""
 
     kick: Array  # to a unit jump of each state, just before a sample
     noise: Array  # to one sample's error at its bound, for each noisy sensor
@@ -35,14 +37,25 @@ def unknown_start(spec: Spec) -> Array:
     return spec.start.radius * (not spec.measures_states)
 
 
-def _measured(arena: Arena, ticks: int) -> Responses:
-    spec, law, envelope = arena.spec, arena.law, arena.design.tables.envelope
-    # About rest, whatever the start is, or the wire's rounding would drown a nudge.
-    at_rest = replace(law.observers, centre=frozen(np.zeros(len(spec.A))))
-    loop = new_loop(
-        replace(law, observers=at_rest), arena.new_loop().board, np.eye(1, len(envelope))
+def _at_zero(design: Design) -> Design:
+    """At rest at zero, whatever the centre and the start are, or rounding would drown a nudge."""
+    view, doubt = design.centred, design.centred.uncertainty
+    spec = replace(
+        view,
+        trim=Point(*(0 * each for each in astuple(view.trim))),
+        idle=0 * view.idle,
+        start=view.start.less(view.start.centre),
+        uncertainty=replace(doubt, middle=0 * doubt.middle),
     )
-    cells = cells_between(spec, np.array([0, spec.T]))
+    tables = replace(design.tables, first_command=None)
+    return replace(design, spec=spec, centred=spec, tables=tables)
+
+
+def _measured(arena: Arena, ticks: int) -> Responses:
+    design = _at_zero(arena.design)
+    spec, envelope = design.spec, design.tables.envelope
+    loop = new_loop(design, law_of(design), np.eye(1, spec.quantities))
+    cells = cells_between(design, np.array([0, spec.T]))
     lead, script = new_script(spec, cells, 1), new_script(spec, cells, ticks)
     n, noise, sensed = len(spec.A), spec.uncertainty.noise, sensor_envelope(arena.design)
 
@@ -72,7 +85,7 @@ def measure_responses(arena: Arena) -> Responses:
     spec = arena.spec
     channels = len(spec.A) + 2 * np.count_nonzero(spec.uncertainty.noise)
     channels += np.count_nonzero(unknown_start(spec))
-    most = min(_MOST_TICKS, _MOST_NUMBERS // (int(channels) * sum(spec.B.shape)))
+    most = min(_LONGER * arena.longest, _MOST_NUMBERS // (int(channels) * spec.quantities))
     ticks = int(_TIME_CONSTANTS * slowest_ticks(arena.law)) + 8 * (spec.lag + 2)
     while True:
         responses = _measured(arena, min(ticks, most))

@@ -4,20 +4,24 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from hil.verify.arena import Arena, Outcome, Quantity
+from hil.verify.arena import Arena, Outcome
 from hil.verify.campaign import Campaign
 from hil.verify.losses import AIMED
+from hil.verify.reading import Quantity
+from hil.verify.starts import corners, fly_corners
 from hil.verify.worst_case import Adversary
-from l1rg_base.errors import InputError
+from l1rg_base.errors import DesignError, InputError
 from l1rg_base.text import shown
 from runtime.design.values import Design
 
 DEFAULT_RUNS, MAX_RUNS = 200, 1_000_000
 _BATCH = 20
+_QUICK_TICKS, _QUICK_LIMITS = 2000, 4
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -90,11 +94,30 @@ def verify(
     for outcome in _on_all_cores(lambda case: adversary.attack(*case), cases):
         findings.add([outcome])
         progress(f"Worst case {findings.worst_cases} of {len(cases)}")
+    findings.add([arena.read_again(), *fly_corners(arena, range(corners(arena)))])
     batches = [range(first, min(first + _BATCH, runs)) for first in range(0, runs, _BATCH)]
     for outcomes in _on_all_cores(Campaign(arena, seed).fly, batches):
         findings.add(outcomes)
         progress(f"Random run {findings.runs} of {runs}; {findings.failed} cases failed")
     return findings
+
+
+def check_quickly(design: Design) -> None:
+    """The spec, the starts, and short attacks on the fullest limits. Raises if one succeeds."""
+    arena = Arena(design, longest=_QUICK_TICKS)
+    findings = Findings(arena)
+    findings.add([arena.read_again(), *fly_corners(arena, range(corners(arena)))])
+    limits = [each for each in arena.quantities if np.isfinite([each.low, each.high]).any()]
+    limits.sort(key=lambda each: min(each.high, -each.low) / (each.tube or np.inf))
+    cases = [case for case in worst_cases(arena).values() if case[2] is None]
+    cases = [case for case in cases if any(case[1] is each for each in limits[:_QUICK_LIMITS])]
+    adversary = Adversary(arena)
+    findings.add(_on_all_cores(lambda case: adversary.attack(*case), cases))
+    for failure in findings.failures:
+        raise DesignError(
+            f"the design failed its own check, and was not written: in the case {failure.case}, "
+            f"{failure.what}. This is a fault of l1rg: please report it, with the spec."
+        )
 
 
 def verify_case(design: Design, case: str, seed: int = 0) -> Findings:
@@ -103,11 +126,14 @@ def verify_case(design: Design, case: str, seed: int = 0) -> Findings:
     findings, cases = Findings(arena), worst_cases(arena)
     if case in cases:
         findings.add([Adversary(arena).attack(*cases[case])])
-    elif number := re.fullmatch(r"random:([0-9]{1,9})", case):
-        findings.add(Campaign(arena, seed).fly(range(int(number[1]), int(number[1]) + 1)))
+    elif case == "spec":
+        findings.add([arena.read_again()])
+    elif numbered := re.fullmatch(r"(random|start):([0-9]{1,9})", case):
+        fly = Campaign(arena, seed).fly if numbered[1] == "random" else partial(fly_corners, arena)
+        findings.add(fly(range(int(numbered[2]), int(numbered[2]) + 1)))
     else:
         raise InputError(
             f"--case: there is no case {shown(case)}. "
-            f"The cases are {', '.join(cases)} and random:NUMBER."
+            f"The cases are spec, {', '.join(cases)}, start:NUMBER and random:NUMBER."
         )
     return findings

@@ -5,10 +5,11 @@ Each sits at its bound, with the sign of its own effect on that quantity at the 
 
 import numpy as np
 
-from hil.verify.arena import Arena, Outcome, Quantity
+from hil.verify.arena import Arena, Outcome
 from hil.verify.closed_loop import Cells, Script, cells_between, new_script
 from hil.verify.drives import drives
 from hil.verify.losses import AIMED
+from hil.verify.reading import Quantity
 from hil.verify.responses import measure_responses, unknown_start
 from l1rg_base.arrays import Array
 from offline_design.linear.discretise import flows, tick_grid
@@ -42,11 +43,11 @@ class Adversary:
         while len(grid := tick_grid(spec, turn, cells=4)) > _MOST_EDGES:
             turn *= 1.5
         self._flows = flows(spec, grid)
-        self._cells = cells_between(spec, spec.T - grid[::-1])
+        self._cells = cells_between(arena.design, spec.T - grid[::-1])
         self._effects = _effects(self._cells)
         # The last tick is flown only up to the instant.
         self._ends = [
-            cells_between(spec, np.concatenate([[0], instant - grid[grid < instant][::-1]]))
+            cells_between(arena.design, np.concatenate([[0], instant - grid[grid < instant][::-1]]))
             for instant in grid
         ]
 
@@ -96,7 +97,7 @@ class Adversary:
     def _driven(self, weights: Array, reach: Array, r: Array) -> tuple[Array, Array]:
         """r, and how high the quantity can get under it at each instant of each tick."""
         spec = self._arena.spec
-        cells = cells_between(spec, np.array([0, spec.T]))
+        cells = cells_between(self._arena.design, np.array([0, spec.T]))
         script = new_script(spec, cells, len(r))
         script.r[:] = r
         self._arena.fly("", self._arena.new_loop(), self._x0, [(cells, script)])

@@ -44,7 +44,7 @@ def _status_line(flight: Flight, live: LiveReference | None) -> str:
     if cause == Cause.SENSOR_LOST:
         parts[-1] += f": {flight.lost_sensor}"
     parts.append(f"{verdict.missed} missed")
-    nearest = sorted(verdict.limits, key=lambda limit: limit.margin / min(limit.high, -limit.low))
+    nearest = sorted(verdict.limits, key=lambda limit: -limit.used)
     margins = ", ".join(f"{limit.name} {limit.margin:.3g}" for limit in nearest[:_MARGINS_SHOWN])
     parts.append(f"least margins: {margins}")
     if live is not None and live.age is None:
@@ -76,7 +76,7 @@ class Cockpit:
             show, in_fault = stack.enter_context(working("Connecting")), False
             for rows in flight.rows(device, core=self.core, timeout=self.timeout, say=say):
                 if recorder is not None:
-                    recorder.add(rows, int(flight.log.cursor.dropped))
+                    recorder.add(rows, int(flight.log.cursor.dropped), flight.tally.ending)
                 show(line := _status_line(flight, live))
                 was_in_fault, in_fault = in_fault, flight.mode[0] == Mode.FAULT
                 if in_fault != was_in_fault:

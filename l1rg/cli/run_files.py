@@ -71,4 +71,6 @@ def finish(
     except KeyboardInterrupt:
         say("Interrupted before all files were written.")
     stopped = len(run.t) < scenario_ticks(run.design.spec)
-    return max(conclude(run.verdict, as_json, stopped=stopped, **notes), failure_status)
+    return max(
+        conclude(run.verdict, run.design.spec, as_json, stopped=stopped, **notes), failure_status
+    )

@@ -69,3 +69,9 @@ def within(x: Array, bounds: Array) -> bool:
     for index in range(len(x)):
         inside &= abs(x[index]) <= bounds[index]
     return inside
+
+
+@inlined
+def subtract(x: Array, y: Array, result: Array) -> None:
+    for index in range(len(result)):
+        result[index] = x[index] - y[index]

@@ -41,7 +41,7 @@ def _with_steady_rows(
         gain, unit = limit.weights @ prediction.model.steady, limit.room
         if np.abs(gain) @ spec.commands.reach > _LEAST_ROOM * (1 - spec.epsilon) * unit:
             ends = np.array([limit.low, limit.high]) * (1 - spec.epsilon) / unit
-            rows.append((limit.name, np.pad(gain / unit, (len(spec.states), 0)), *ends))
+            rows.append((limit.name, np.pad(gain / unit, (prediction.states, 0)), *ends))
     names, G, low, high = zip(*rows, strict=True) if rows else ((), (), (), ())
     longer = replace(
         table,

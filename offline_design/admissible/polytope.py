@@ -2,50 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import highspy
 import numpy as np
 
 from l1rg_base.arrays import Array
+from offline_design.linear.programs import FEASIBLE, add_rows, new_solver, optimum
 from runtime.design.spec import Box
-
-_FEASIBLE = 1e-9
-_OPTIONS = {
-    "output_flag": False,
-    "presolve": "off",
-    "threads": 1,
-    "simplex_scale_strategy": 0,
-    "primal_feasibility_tolerance": _FEASIBLE / 10,
-    "dual_feasibility_tolerance": _FEASIBLE / 10,
-    "small_matrix_value": 1e-12,
-}
-
-
-def _new_solver(box: Box) -> Any:
-    solver = highspy.Highs()
-    for option, value in _OPTIONS.items():
-        solver.setOptionValue(option, value)
-    solver.addVars(len(box.low), box.low, box.high)
-    return solver
-
-
-def _add_rows(solver: Any, rows: Array, low: float, high: Array) -> None:
-    count, size = rows.shape
-    starts = np.arange(count, dtype=np.int32) * size
-    columns = np.tile(np.arange(size, dtype=np.int32), count)
-    solver.addRows(count, np.full(count, low), high, rows.size, starts, columns, rows.ravel())
-
-
-def deepest_point(rows: Array, bounds: Array) -> tuple[Array, Array]:
-    """The z that makes the largest of rows z - bounds least, and each row's share of the blame."""
-    unbounded = np.full(rows.shape[1] + 1, np.inf)
-    solver = _new_solver(Box(-unbounded, unbounded))
-    solver.changeColCost(rows.shape[1], 1.0)
-    _add_rows(solver, np.column_stack([rows, -np.ones(len(rows))]), -np.inf, bounds)
-    solver.run()
-    solution = solver.getSolution()
-    return np.array(solution.col_value[:-1]), -np.array(solution.row_dual)
 
 
 @dataclass(eq=False)
@@ -66,19 +28,15 @@ class Polytope:
     def __init__(self, tracks: Sequence[Track], box: Box, symmetric: bool) -> None:
         self.tracks, self.box, self.symmetric = tracks, box, symmetric
         self._held: list[tuple[Track, int]] = []
-        self._columns = np.arange(len(box.low), dtype=np.int32)
-        self._solver = _new_solver(box)
+        self._solver = new_solver(box)
 
     def maximum(self, direction: Array, level: float | None = None) -> float:
         """An upper bound on direction . z, tight unless it is clear on which side of `level`."""
         self._release([step >= track.count for track, step in self._held])
-        self._solver.changeColsCost(len(direction), self._columns, -direction)
         while True:
-            self._solver.run()
-            solution = self._solver.getSolution()
-            z, duals = np.array(solution.col_value), -np.array(solution.row_dual)
+            z, duals = optimum(self._solver, direction)
             height = direction @ z
-            if level is not None and height < level - _FEASIBLE:
+            if level is not None and height < level - FEASIBLE:
                 break
             broken, worst = self._broken(z)
             # z / worst is inside, because the origin is.
@@ -99,13 +57,13 @@ class Polytope:
                 step = int((np.abs(values) if self.symmetric else values).argmax())
                 value = abs(values[step]) if self.symmetric else values[step]
                 worst = max(worst, value)
-                if value > 1 + _FEASIBLE and (track, step) not in self._held:
+                if value > 1 + FEASIBLE and (track, step) not in self._held:
                     broken.append((track, step))
         return broken, worst
 
     def _hold(self, rows: list[tuple[Track, int]]) -> None:
         values = np.array([track.rows[step] for track, step in rows])
-        _add_rows(self._solver, values, -1.0 if self.symmetric else -np.inf, np.ones(len(rows)))
+        add_rows(self._solver, values, -1.0 if self.symmetric else -np.inf, np.ones(len(rows)))
         self._held += rows
 
     def _release(self, which: list[bool]) -> None:

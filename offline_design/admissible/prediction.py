@@ -8,7 +8,7 @@ import numpy as np
 
 from l1rg_base.arrays import Array
 from offline_design.admissible.polytope import Polytope, Track
-from offline_design.linear.discretise import Model
+from offline_design.linear.discretise import Model, with_rates
 from runtime.design.spec import Box, Limit, Spec
 
 
@@ -16,21 +16,27 @@ class Watch(NamedTuple):
     """A tightened limit, and the instants within a governor step at which rows hold it."""
 
     limit: Limit
-    instants: Array  # (instants, n + p): the limited quantity then, from (xn, v) at the step
+    instants: Array  # (instants, n + k + p): the limited quantity then, from z at the step
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Rows are over z = (xn, v) / scale, which makes the programs independent of units."""
+    """Rows are over z = (xn, last, v) / scale, which makes the programs independent of units."""
 
     spec: Spec
-    model: Model
+    model: Model  # `with_rates`
     envelope: Array  # (n + m,)
     symmetric: bool
 
     @cached_property
     def scale(self) -> Array:
-        return np.concatenate([self.envelope[: len(self.spec.A)], self.spec.commands.unit])
+        states, inputs = np.split(self.envelope, [len(self.spec.A)])
+        return np.concatenate([states, inputs[list(self.spec.rated)], self.spec.commands.unit])
+
+    @property
+    def states(self) -> int:
+        """Where v begins in z."""
+        return len(self.spec.A) + len(self.spec.rated)
 
     @cached_property
     def step(self) -> Array:
@@ -60,12 +66,12 @@ class Prediction:
 
     def steady_track(self, limit: Limit, side: float) -> Track:
         """At rest the limit is kept with epsilon to spare, which is why the set closes."""
-        row = np.concatenate([np.zeros(len(self.spec.A)), limit.weights @ self.model.steady])
+        row = np.concatenate([np.zeros(self.states), limit.weights @ self.model.steady])
         return Track((row * self.scale / (side * (1 - self.spec.epsilon)))[None], count=1)
 
     def polytope(self, tracks: list[Track]) -> Polytope:
         """The state's box is twice the envelope: it keeps programs bounded, and cuts nothing."""
-        n, commands = len(self.spec.A), self.spec.commands
+        n, commands = self.states, self.spec.commands
         low = np.concatenate([np.full(n, -2.0), commands.low / self.scale[n:]])
         high = np.concatenate([np.full(n, 2.0), commands.high / self.scale[n:]])
         return Polytope(tracks, Box(low, high), self.symmetric)
@@ -74,4 +80,4 @@ class Prediction:
 def predict(spec: Spec, model: Model, envelope: Array, limits: list[Limit]) -> Prediction:
     symmetric = all(limit.low == -limit.high for limit in limits)
     symmetric &= bool(np.all(spec.commands.low == -spec.commands.high))
-    return Prediction(spec, model, envelope, symmetric)
+    return Prediction(spec, with_rates(spec, model), envelope, symmetric)

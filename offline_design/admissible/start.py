@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from l1rg_base.arrays import Array, frozen
-from offline_design.admissible.polytope import deepest_point
-from offline_design.linear.discretise import chord_errors, flows, tick_grid
+from offline_design.linear.discretise import chord_errors, flows, idling, tick_grid
 from offline_design.linear.envelope import FLOAT32_ROUNDING, sample_error, wire_errors
+from offline_design.linear.programs import deepest_point
 from offline_design.tube.float32 import first_error, sum_error
 from offline_design.tube.tighten import NoRoomError
 from runtime.design.spec import MAX_CORNER_SENSORS, Box, Limit, Spec
@@ -28,48 +28,60 @@ def _excess(rows: Array, states: Zonotope, low: Array, high: Array) -> Array:
     return np.asarray(np.maximum(middle + spread - high, low - middle + spread))
 
 
-def _refusal(spec: Spec, name: str, when: str) -> NoRoomError:
-    if not spec.start.reach.any():
+class StartError(NoRoomError):
+    """The plant cannot get from its start to an admissible command."""
+
+
+def _refusal(spec: Spec, name: str, when: str) -> StartError:
+    if not (spec.start.reach.any() or spec.idle.any()):
         cause = "uncertainty.noise" if spec.uncertainty.noise.any() else "start"
-        return NoRoomError(
+        return StartError(
             f"{cause}: even at rest, the first sample's error can take {name} past its tightened "
             f"limit {when}. Lower the bounds in [uncertainty], or widen that limit."
         )
+    if not spec.start.radius.any():
+        return StartError(
+            f"start: from here, {name} would pass its tightened limit {when}. Start further "
+            "inside the limits, or widen that one. What [start] leaves out is at its trim."
+        )
     noisy = " or lower uncertainty.noise" if spec.uncertainty.noise.any() else ""
-    return NoRoomError(
+    return StartError(
         f"start: from some states in this range, {name} would pass its tightened limit {when}. "
         f"Narrow the start's range{noisy}, or widen that limit."
     )
 
 
 def _check_idle(spec: Spec, tables: Tables, limits: list[Limit], first: Zonotope) -> None:
-    """Until the plant feels the first command the input is zero."""
-    n, weights = len(spec.states), np.array([limit.weights for limit in limits])
+    """Until the plant feels a command its input is the idle one, which has no tube to allow for."""
+    (n, m), spokes = spec.B.shape, first.spokes
+    if not (limits := [limit for limit in limits if limit.weights[:n].any()]):
+        return
+    weights = np.array([limit.weights for limit in limits])
     low, high = np.array([(limit.low, limit.high) for limit in limits]).T
     edges = tick_grid(spec, turn=0.05, cells=4)
-    rows = (weights @ flows(spec, edges))[..., :n]
-    chords = chord_errors(spec, weights, edges).max(axis=0)[:, :n]
-    power = np.eye(n)
-    for _ in range(spec.lag):
-        size = np.abs(power @ first.centre) + np.abs(power @ first.spokes).sum(axis=1)
-        excess = _excess(rows @ power, first, low, high).max(axis=0) + chords @ size
+    rows = (weights @ flows(spec, edges))[..., : n + m]
+    chords = chord_errors(spec, weights, edges).max(axis=0)
+    for x in idling(spec, tables.Ad, tables.Bd, first.centre)[:-1]:
+        now = Zonotope(np.append(x, spec.idle), np.pad(spokes, [(0, m), (0, 0)]))
+        size = np.abs(now.centre) + np.abs(now.spokes).sum(axis=1)
+        excess = _excess(rows, now, low, high).max(axis=0) + chords @ size
         if excess.max() > 0:
             raise _refusal(spec, limits[excess.argmax()].name, "before the first command arrives")
-        power = tables.Ad @ power
+        spokes = tables.Ad @ spokes
 
 
 def _deepest_command(spec: Spec, table: AdmissibleSet, value: Array, spread: Array) -> Array:
     """A v with room for `spread` on every row, where the state alone gives them `value`."""
-    Gv = table.G[:, len(spec.A) :]
+    p, commands = len(spec.outputs), spec.commands
+    Gv = table.G[:, -p:] * commands.unit
     bounds = np.concatenate([table.high - value - spread, value - spread - table.low])
     (used,) = np.nonzero(np.isfinite(bounds))
-    scale = np.abs(Gv).max(axis=0)
-    rows = np.vstack([Gv, -Gv])[used] / scale
     # The last rows are the command ranges: no limits to blame, and a v may lie on them.
-    of_limits = used % len(Gv) < len(Gv) - Gv.shape[1]
-    v, blame = deepest_point(rows, bounds[used])
-    if np.all(rows @ v <= bounds[used] + 1e-9):
-        return frozen(np.clip(v / scale, spec.commands.low, spec.commands.high))
+    rows, of_limits = np.vstack([Gv, -Gv])[used], used % len(Gv) < len(Gv) - p
+    (v, blame), _ = deepest_point(rows, bounds[used], of_limits.astype(float), enough=1.0)
+    v = np.clip(v * commands.unit, commands.low, commands.high)
+    if np.all((rows @ (v / commands.unit) <= bounds[used])[of_limits]):
+        return frozen(v)
     row = int(used[np.where(of_limits, blame, -np.inf).argmax()]) % len(Gv)
     raise _refusal(spec, table.guarded_by(row), "whatever the command")
 
@@ -84,7 +96,7 @@ def first_command(
     (s, n), p, table, gains = spec.Cm.shape, len(spec.outputs), tables.admissible, tables.gains
     # Finding a sample's place in the box rounds it a few times more.
     error = (
-        sample_error(spec, tables.envelope) + 8 * float32 * wire_errors(spec, tables.envelope)[:s]
+        sample_error(spec, tables.envelope) + 10 * float32 * wire_errors(spec, tables.envelope)[:s]
     )
     by_error = np.hstack(
         [gains.first * error, np.diag(float32 * first_error(spec, gains, tables.envelope))]
@@ -93,19 +105,27 @@ def first_command(
     first = Zonotope(spec.start.centre, np.hstack([by_start, by_error]))
     _check_idle(spec, tables, limits, first)
 
-    idle = np.linalg.matrix_power(tables.Ad, spec.lag)
-    Gx, Gv = table.G[:, :n] @ idle, table.G[:, n:]
+    # When the plant feels the first command, (xn, last) is `carry` times the estimate, plus this.
+    pushed = np.append(
+        idling(spec, tables.Ad, tables.Bd, np.zeros(n))[-1], spec.idle[list(spec.rated)]
+    )
+    carry = np.linalg.matrix_power(tables.Ad, spec.lag)
+    Gx, Gv, by_idle = table.G[:, :n] @ carry, table.G[:, -p:], table.G[:, :-p] @ pushed
     # Rounding moves v, but the tick clips it to its range.
     moved = float32 * np.abs(Gv) * (np.arange(len(Gv)) < len(Gv) - p)[:, None]
-    for policy in (tables.rest @ idle, np.zeros_like(tables.rest)):
-        excess = _excess(Gx + Gv @ policy, first, table.low, table.high)
-        if np.all(excess + moved @ sum_error(policy, tables.envelope[:n]) <= 0):
-            return FirstCommand(
-                frozen(policy), (), Box(*frozen([[], []])), frozen(np.zeros((1, p)))
-            )
+    for rest in (tables.rest, np.zeros_like(tables.rest)):
+        policy, bias = rest @ carry, rest @ pushed[:n]
+        fixed = by_idle + Gv @ bias
+        excess = _excess(Gx + Gv @ policy, first, table.low - fixed, table.high - fixed)
+        rounding = sum_error(
+            np.column_stack([policy, bias]), np.append(tables.envelope[:n], 1), int(bias.any())
+        )
+        if np.all(excess + moved @ rounding <= 0):
+            return FirstCommand(frozen(policy), (), Box(*frozen([[], []])), frozen([bias]))
 
     # The set is convex, so a blend of commands for the corners serves all between them.
-    middle, radius = spec.Cm @ spec.start.centre, np.abs(spec.Cm) @ spec.start.radius
+    middle = spec.Cm @ spec.start.centre + spec.Dm @ spec.idle
+    radius = np.abs(spec.Cm) @ spec.start.radius
     (wide,) = np.nonzero(radius)
     if len(wide) > MAX_CORNER_SENSORS:
         name = table.guarded_by(int(excess.argmax()))
@@ -116,7 +136,7 @@ def first_command(
         gains.first[:, wide] * radius[wide],
     )
     corners = [
-        _deepest_command(spec, table, Gx @ (first.centre + spokes @ signs[::-1]), spread)
+        _deepest_command(spec, table, by_idle + Gx @ (first.centre + spokes @ signs[::-1]), spread)
         for signs in product((-1, 1), repeat=len(wide))
     ]
     box = Box(*frozen([(middle - radius)[wide], (middle + radius)[wide]]))

@@ -100,7 +100,7 @@ def tabulate(prediction: Prediction, bundles: list[Bundle], polytope: Polytope) 
     """One table over (xn, v) in the user's units, with the command ranges as its last rows."""
     spec, box = prediction.spec, polytope.box
     parts = [(bundle.name, *_table_rows(bundle, prediction.symmetric)) for bundle in bundles]
-    for index, output in enumerate(spec.outputs, len(spec.states)):
+    for index, output in enumerate(spec.outputs, prediction.states):
         row = np.eye(len(box.low))[[index]]
         parts.append((f"commands.{output}", row, box.low[[index]], box.high[[index]]))
     names, G, low, high = zip(*(part for part in parts if len(part[1])), strict=True)

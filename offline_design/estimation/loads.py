@@ -14,6 +14,7 @@ from offline_design.linear.balancing import dependent_rows, weighted_inverse
 from offline_design.linear.discretise import Model
 from offline_design.linear.envelope import sample_error
 from offline_design.linear.impulse import integral
+from offline_design.linear.rest import steady_states
 from runtime.design.spec import Spec
 
 # An f with no bound is weighed as if it had this share of its input's range.
@@ -41,7 +42,7 @@ class Loads:
 
     @cached_property
     def bounds(self) -> Array:
-        return np.concatenate([self.spec.uncertainty.bound, self.spec.uncertainty.unmatched])
+        return self.spec.uncertainty.radius
 
     @cached_property
     def sizes(self) -> Array:
@@ -97,16 +98,21 @@ class Loads:
     @cached_property
     def offsets(self) -> Array:
         """(p, m + n): where each steady load leaves the outputs under the baseline law alone."""
-        spec = self.spec
-        return np.asarray(-spec.C @ np.linalg.solve(spec.A + spec.B @ spec.Kx, self.directions))
+        spec, none = self.spec, np.zeros((len(self.spec.inputs), len(self.names)))
+        return np.asarray(np.hstack([spec.C, spec.D]) @ steady_states(spec, self.directions, none))
 
     @cached_property
     def cancel(self) -> Array:
-        """(m, q): M. For a w, the least input that takes its offset off the outputs."""
+        """(m, q): M, which takes each load's offset off the outputs with the least input.
+
+        An f is cancelled where it enters. That input shows in an output with feedthrough.
+        """
         (n, m), unit = self.spec.B.shape, self.spec.commands.unit
-        by_input, by_w = self.offsets[:, :m], self.offsets[:, self.columns[m:]]
+        by_input, by_w = self.offsets[:, :m] + self.spec.D, self.offsets[:, self.columns[m:]]
         if len(unit) <= m:
             inverse = weighted_inverse(by_input.T, 1 / self.envelope[n:]).T
         else:
             inverse = weighted_inverse(by_input, unit)
-        return np.hstack([np.eye(m), self.unmatched * inverse @ by_w])
+        return np.hstack(
+            [np.eye(m) - self.unmatched * inverse @ self.spec.D, self.unmatched * inverse @ by_w]
+        )

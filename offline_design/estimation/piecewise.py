@@ -1,11 +1,11 @@
 """The paper's piecewise-constant adaptive law, for sensors that tell the whole state."""
 
 import numpy as np
-from scipy.linalg import expm
 
 from l1rg_base.arrays import Array
 from offline_design.estimation.loads import Loads
 from offline_design.linear.balancing import weighted_inverse
+from offline_design.linear.exponential import exponential
 from offline_design.linear.impulse import gramian_roots, integral
 
 # A measurement error below this share of what the loads do to a state in a tick hardly matters.
@@ -35,4 +35,6 @@ def piecewise_gain(loads: Loads, first: Array) -> Array:
         spread = np.linalg.norm(gramian_roots(spec.A, W, T), axis=-1).T
         effect = np.sqrt(T) * spread @ sizes
         inverse = weighted_inverse(Wd / T, np.maximum(error, NEGLIGIBLE * effect))
-    return np.asarray(inverse @ np.linalg.solve(integral(spec.Ae, T), expm(spec.Ae * T)) @ first)
+    return np.asarray(
+        inverse @ np.linalg.solve(integral(spec.Ae, T), exponential(spec.Ae, T)) @ first
+    )

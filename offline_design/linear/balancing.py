@@ -9,6 +9,7 @@ from l1rg_base.arrays import Array
 
 RANK_TOLERANCE = 1e-10
 _SWEEPS = 200
+_EVEN_ENOUGH = 4  # doublings
 
 
 def _levels(weights: Array) -> Array:
@@ -82,3 +83,38 @@ def dependent_rows(matrix: NDArray[Any], tolerance: float = RANK_TOLERANCE) -> N
     left, singular, _ = np.linalg.svd(scaled)
     rank = np.count_nonzero(singular > tolerance * singular[0])
     return np.asarray(np.linalg.norm(left[:, rank:], axis=1) > 1e-4)
+
+
+def reachable(M: Array) -> NDArray[np.bool_]:
+    """[i, j]: does some chain of non-zero entries lead from j to i?"""
+    paths = (M != 0) | np.eye(len(M), dtype=bool)
+    while not np.array_equal(longer := paths.astype(np.float32) @ paths > 0, paths):
+        paths = longer
+    return np.asarray(paths)
+
+
+def even_scales(M: Array) -> Array:
+    """Powers of two d, in whose units no entry of M d / d' is far above the rates of M or 1.
+
+    Each d is the most that the others can move it by (a longest path, in logarithms), so the
+    user's units drop out. LAPACK's balancing leaves a one-way coupling as large as it was given.
+    """
+    with np.errstate(divide="ignore"):
+        logs = np.log2(np.abs(np.nan_to_num(M)))
+    paths = logs - _largest_cycle(logs)
+    if paths.max() <= _EVEN_ENOUGH:
+        return np.ones(len(M))
+    levels = np.zeros(len(M))
+    for _ in range(len(M)):
+        levels = np.maximum(levels, (paths + levels).max(axis=1))
+    return np.asarray(2.0 ** np.minimum(np.round(levels), 300))
+
+
+def _largest_cycle(logs: Array) -> float:
+    """The largest mean of a cycle's entries, or 0 (Karp, 1978). No change of units moves it."""
+    n, walks = len(logs), [np.zeros(len(logs))]
+    for _ in range(n):
+        walks.append((logs + walks[-1]).max(axis=1))
+    (ends,) = np.nonzero(np.isfinite(walks[-1]))
+    means = (walks[-1][ends] - np.array(walks[:-1])[:, ends]) / np.arange(n, 0, -1)[:, None]
+    return float(means.min(axis=0, initial=np.inf).max(initial=0.0))

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import DesignError
+from offline_design.linear.exponential import exponential
 from offline_design.linear.impulse import gramian_roots
+from offline_design.linear.rest import steady_states
 from runtime.design.spec import Spec
 
 _MAX_CELLS = 256
@@ -24,16 +25,16 @@ class Model(NamedTuple):
 
 
 def held(spec: Spec) -> Array:
-    """M with (x, u)' = M (x, u) while u is held."""
-    n, m = spec.B.shape
-    return np.block([[spec.A, spec.B], [np.zeros((m, n + m))]])
+    """M with (x, u, rates)' = M (x, u, rates) within a tick."""
+    M = np.zeros((spec.quantities, spec.quantities))
+    M[: len(spec.A), : sum(spec.B.shape)] = np.hstack([spec.A, spec.B])
+    return M
 
 
 def flows(spec: Spec, times: Array) -> Array:
     """exp(M t) for each of `times`: the exact zero-order hold."""
-    n, m = spec.B.shape
-    result: Array = expm(held(spec) * times[:, None, None])
-    result[:, n:] = np.eye(n + m)[n:]
+    result = exponential(held(spec), times)
+    result[:, len(spec.A) :] = np.eye(spec.quantities)[len(spec.A) :]
     return result
 
 
@@ -42,9 +43,9 @@ def spectral_radius(F: Array) -> float:
 
 
 def nominal_model(spec: Spec) -> Model:
-    n, p = len(spec.states), len(spec.outputs)
+    (n, m), p = spec.B.shape, len(spec.outputs)
     with np.errstate(over="ignore", invalid="ignore"):
-        hold = flows(spec, np.array([spec.T]))[0, :n]
+        hold = flows(spec, np.array([spec.T]))[0, :n, : n + m]
         signals = np.block([[np.eye(n, n + p)], [spec.Kx, spec.Kv]])
         tick = np.vstack([hold @ signals, np.eye(n + p)[n:]])
     if spectral_radius(tick[:n, :n]) >= 1:
@@ -53,8 +54,32 @@ def nominal_model(spec: Spec) -> Model:
             "Shorten adaptive.T, or lower the baseline gains."
         )
     # Sampling moves no equilibrium, and this form keeps its digits when a mode is slow.
-    rest = np.linalg.solve(spec.A + spec.B @ spec.Kx, -spec.B @ spec.Kv)
-    return Model(hold[:, :n], hold[:, n:], tick, signals, signals @ np.vstack([rest, np.eye(p)]))
+    steady = steady_states(spec, np.zeros((n, p)), spec.Kv)
+    return Model(hold[:, :n], hold[:, n:], tick, signals, steady)
+
+
+def with_rates(spec: Spec, model: Model) -> Model:
+    """As the governor has it: (xn, last, v) for (xn, v), and (xn, un, rates) for (xn, un).
+
+    `last` is the input of the tick before, for each input whose rate is limited.
+    """
+    n, k = len(spec.A), len(spec.rated)
+    tick, signals = (np.insert(each, [n] * k, 0.0, axis=1) for each in (model.tick, model.signals))
+    inputs = signals[n:][list(spec.rated)]
+    rates = (inputs - np.eye(k, tick.shape[1], n)) / spec.T
+    return model._replace(
+        tick=np.vstack([tick[:n], inputs, tick[n:]]),
+        signals=np.vstack([signals, rates]),
+        steady=np.pad(model.steady, [(0, k), (0, 0)]),
+    )
+
+
+def idling(spec: Spec, Ad: Array, Bd: Array, x: Array) -> list[Array]:
+    """The state at each tick, until the plant feels the first command."""
+    states = [x]
+    for _ in range(spec.lag):
+        states.append(Ad @ states[-1] + Bd @ spec.idle)
+    return states
 
 
 def tick_grid(spec: Spec, turn: float, cells: int) -> Array:
@@ -84,4 +109,4 @@ def chord_errors(spec: Spec, weights: Array, edges: Array) -> Array:
     for start, length in zip(flows(spec, edges[:-1]), np.diff(edges), strict=True):
         roots = gramian_roots(M, start @ M @ M, length)
         errors.append(np.sqrt(length**3 / 48) * np.linalg.norm(weights @ roots, axis=-1).T)
-    return np.array(errors)
+    return np.array(errors)[..., : sum(spec.B.shape)]

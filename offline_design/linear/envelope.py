@@ -7,44 +7,81 @@ without a limit gets one here, far beyond where commands take it, and the govern
 import numpy as np
 
 from l1rg_base.arrays import Array
-from offline_design.linear.discretise import Model
+from offline_design.linear.discretise import Model, idling
 from offline_design.linear.impulse import absolute_sums
 from runtime.design.spec import Limit, Spec
 
 FLOAT32_ROUNDING = 2.0**-24
 _HEADROOM = 3.0
+_FAR = 10.0  # a side so many times beyond that is as good as open
+_CANCELLED = 1e-3  # of the terms of a tick
+_UNDRIVEN = 1e-2  # the share of its size by which another quantity is moved in a tick
 _START_DOUBLINGS = 24
+
+
+def command_gains(spec: Spec, model: Model) -> Array:
+    """(n + m, p): the most that a command within +-1 can make of each of (xn, un)."""
+    n = len(spec.states)
+    F, outputs = model.tick[:n, :n], model.signals[:, :n]
+    sums = absolute_sums(F, outputs, model.tick[:n, n:].T[:, :, None], stretches=8)
+    return np.asarray(sums + np.abs(model.signals[:, n:]))
 
 
 def nominal_reach(spec: Spec, model: Model) -> Array:
     """(n + m,): about the most that commands and starts can make of each of (xn, un)."""
     n = len(spec.states)
     F, outputs = model.tick[:n, :n], model.signals[:, :n]
-    gains = absolute_sums(F, outputs, model.tick[:n, n:].T[:, :, None], stretches=8)
-    by_commands = (gains + np.abs(model.signals[:, n:])) @ spec.commands.reach
+    by_commands = command_gains(spec, model) @ spec.commands.reach
     start = np.maximum(spec.start.reach, np.abs(spec.scenario.x0))
-    # Through the dead time the plant is left to itself.
-    start = np.maximum(start, np.abs(np.linalg.matrix_power(model.Ad, spec.dead_ticks)) @ start)
-    by_start = np.abs(outputs) @ start
+    # Until it feels a command the plant is left to itself.
+    pushed = np.abs(idling(spec, model.Ad, model.Bd, 0 * start)).max(axis=0)
+    start = np.maximum(start, np.abs(np.linalg.matrix_power(model.Ad, spec.lag)) @ start) + pushed
+    by_start = np.maximum(np.abs(outputs) @ start, np.pad(np.abs(spec.idle), (n, 0)))
     for _ in range(_START_DOUBLINGS):
         by_start, F = np.maximum(by_start, np.abs(outputs @ F) @ start), F @ F
     return np.asarray(by_commands + by_start)
 
 
-def envelope_around(spec: Spec, reach: Array) -> Array:
-    """(n + m,): the limits where they close both sides, and well past `reach` elsewhere."""
+def envelope_around(spec: Spec, model: Model, reach: Array) -> Array:
+    """(n + m,): the limits, but only well past `reach` on a side that is open or far away."""
     box = spec.plain_limits()
-    ends = np.abs([box.low, box.high])
-    envelope = np.where(np.isfinite(ends), ends, _HEADROOM * reach).max(axis=0)
-    # What nothing drives stays at zero, but for rounding; any positive size will do for it.
-    return np.where(envelope > 0, envelope, 1.0)
+    ends, wide = np.abs([box.low, box.high]), _HEADROOM * _without_dust(spec, model, reach)
+    return np.asarray(np.where(ends <= _FAR * wide, ends, wide).max(axis=0))
+
+
+def _without_dust(spec: Spec, model: Model, reach: Array) -> Array:
+    """Sizes that rest on no rounding, and on nobody's units.
+
+    A quantity whose terms cancel is sized by those terms. One that nothing drives is sized by
+    what it would do to the others.
+    """
+    n, m = spec.B.shape
+    terms = np.abs(np.block([[model.Ad, model.Bd], [spec.Kx, np.zeros((m, m))]]))
+    np.fill_diagonal(terms, 0)
+    limited, sizes = spec.plain_limits(), reach
+    for _ in range(n + m):
+        sizes = np.maximum(sizes, _CANCELLED * terms @ np.minimum(sizes, limited.reach))
+    nearer = np.minimum(limited.high, -limited.low)
+    while not sizes.all():
+        driven = sizes > 0
+        effect = (terms[driven] / sizes[driven, None]).max(axis=0, initial=0)
+        found = np.minimum(_UNDRIVEN / np.maximum(effect, 1e-300), nearer)
+        known = (effect > 0) | np.isfinite(nearer)
+        sizes = np.where(driven, sizes, known * found if (known & ~driven).any() else 1.0)
+    return sizes
+
+
+def sensor_reach(spec: Spec, envelope: Array) -> Array:
+    """(s,): how far a reading can be from the centre's."""
+    return np.asarray(np.abs(np.hstack([spec.Cm, spec.Dm])) @ envelope + spec.uncertainty.noise)
 
 
 def wire_errors(spec: Spec, envelope: Array) -> Array:
-    """(s + m,): the most that float32 changes a sample or a command."""
-    n = len(spec.states)
-    sensed = np.abs(spec.Cm) @ envelope[:n] + spec.uncertainty.noise
-    return FLOAT32_ROUNDING * np.concatenate([sensed, envelope[n:]])
+    """(s + m,): the most that float32 changes a sample or an input. The wire's are absolute."""
+    sensed = sensor_reach(spec, envelope) + np.abs(spec.trim.sample)
+    inputs = envelope[len(spec.A) :] + np.abs(spec.trim.u)
+    # An idle input may lie on a limit, so it is rounded inward, and not to the nearest.
+    return FLOAT32_ROUNDING * np.concatenate([sensed, inputs * np.where(spec.idle, 2, 1)])
 
 
 def sample_error(spec: Spec, envelope: Array) -> Array:
@@ -53,9 +90,9 @@ def sample_error(spec: Spec, envelope: Array) -> Array:
 
 
 def envelope_limits(spec: Spec, envelope: Array) -> list[Limit]:
-    """The envelope as limits, for the quantities that the spec leaves open on a side."""
-    unit, names = np.eye(len(envelope)), spec.states + spec.inputs
+    """The envelope as limits, for the quantities that the spec lets go further."""
+    unit, names = np.eye(spec.quantities), spec.states + spec.inputs
     return [
         Limit(f"the envelope of {names[i]}", unit[i], -envelope[i], envelope[i])
-        for i in np.flatnonzero(np.isinf(spec.plain_limits().reach))
+        for i in np.flatnonzero(spec.plain_limits().reach > envelope)
     ]

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import DesignError
+from offline_design.linear.balancing import even_scales
+from offline_design.linear.exponential import exponential
 
 # A response that has shrunk by this factor has no tail that float64 could add to its sum.
 VANISHED = 1e-40
@@ -25,8 +26,10 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 def integral(A: Array, length: float) -> Array:
     """The integral of exp(A s) on [0, length]."""
     n = len(A)
-    both: Array = expm(np.block([[A * length, np.eye(n)], [np.zeros((n, 2 * n))]]))
-    return both[:n, n:] * length
+    scales = even_scales(A * length)
+    ratios = scales / scales[:, None]
+    both = exponential(np.block([[A * ratios * length, np.eye(n)], [np.zeros((n, 2 * n))]]))
+    return np.asarray(both[:n, n:] / ratios * length)
 
 
 def doubled(roots: Array, shift: Array) -> Array:
@@ -42,13 +45,15 @@ def gramian_roots(A: Array, B: Array, length: float) -> Array:
 
     The result is (columns, states, rank).
     """
-    halvings = max(0, int(np.ceil(np.log2(max(4 * np.linalg.norm(A, 1) * length, 1.0)))))
+    scales = even_scales(A * length)
+    speed = np.linalg.norm(A * scales / scales[:, None], 1)
+    halvings = max(0, int(np.ceil(np.log2(max(4 * speed * length, 1.0)))))
     short = length / 2**halvings
     # With |A| short <= 1/4, eight Gauss nodes are exact to rounding.
-    flows = expm(A * (short * (_NODES + 1) / 2)[:, None, None])
-    roots = np.einsum("kij,jc,k->cik", flows, B, np.sqrt(_WEIGHTS * short / 2))
-    for level in range(halvings):
-        roots = doubled(roots, expm(A * short * 2**level))
+    flows = exponential(A, short * np.append((_NODES + 1) / 2, 2.0 ** np.arange(halvings)))
+    roots = np.einsum("kij,jc,k->cik", flows[: len(_NODES)], B, np.sqrt(_WEIGHTS * short / 2))
+    for shift in flows[len(_NODES) :]:
+        roots = doubled(roots, shift)
     return np.asarray(roots)
 
 

@@ -1,51 +1,52 @@
 """Assumption 1: the bound on f and its Lipschitz constant, over a box within the limits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
-from offline_design.spec.expressions.intervals import upper_bound
-from offline_design.spec.expressions.parser import parse, variables_used
-from offline_design.spec.expressions.postfix import Postfix
-from offline_design.spec.tables.limits import extent
-from runtime.design.spec import Box, Spec
+from offline_design.spec.tables.uncertainty import box_within, load_ranges, variables_of
+from runtime.design.spec import Box, Declared, Spec
 
 
 @dataclass(frozen=True, eq=False)
 class Assumptions:
-    """A set is given by its radii: it is |x_i| <= radii_i, cut off at the limits."""
+    """A set is given by its radii: it is |x_i - centre_i| <= radii_i, cut off at the limits."""
 
-    within: Box  # (n,) the range of each state inside the limits
-    bounds: list[Postfix]
-    slopes: list[Postfix]
+    spec: Spec  # centred
+    within: Box  # (n + m,) the range of each state and input inside the limits
+    slopes: list[Declared]
     guessed: bool  # the spec gives no Lipschitz constant, and zero stands in
+    by_input: bool  # a bound depends on an input
 
     def bound(self, radii: Array | float) -> Array:
         """(m,): b_fj on the set."""
-        return self._largest(self.bounds, radii)
+        doubt, m = self.spec.uncertainty, len(self.slopes)
+        ranges = self._ranges(doubt.declared[:m], radii).less(doubt.middle[:m])
+        return np.asarray(np.maximum(np.maximum(ranges.high, -ranges.low), 0))
 
     def lipschitz(self, radii: Array | float) -> float:
         """L_f on the set."""
-        return float(self._largest(self.slopes, radii).max())
+        return float(self._ranges(self.slopes, radii).high.max(initial=0))
 
-    def _largest(self, expressions: list[Postfix], radii: Array | float) -> Array:
-        low, high = np.maximum(self.within.low, -radii), np.minimum(self.within.high, radii)
-        return np.array([max(upper_bound(each, low, high), 0.0) for each in expressions])
+    def _ranges(self, loads: Sequence[Declared], radii: Array | float) -> Box:
+        spec = self.spec
+        reach = np.append(radii + np.zeros(len(spec.A)), np.full(len(spec.inputs), np.inf))
+        box = Box(-reach, reach).within(self.within).less(-spec.trim.xu)
+        return load_ranges(loads, spec.states + spec.inputs, box)
 
 
 def assumptions_of(spec: Spec) -> Assumptions:
-    (n, m), doubt = spec.B.shape, spec.uncertainty
-    bounds = [parse(text, spec.states) for text in doubt.bound_expressions]
-    if doubt.lipschitz_expressions is None and any(map(variables_used, bounds)):
+    (n, m), doubt, names = spec.B.shape, spec.uncertainty, spec.states + spec.inputs
+    used = variables_of(doubt.declared[:m], names)
+    if doubt.lipschitz_expressions is None and any(index < n for index in used):
         raise InputError(
             "uncertainty.lipschitz: missing. The bound on f depends on the state, so method paper "
             "needs f's Lipschitz constant for each input. Give it, or use method sampled."
         )
-    slopes = [parse(text, spec.states) for text in doubt.lipschitz_expressions or ("0",) * m]
-    low, high = np.full(n, -np.inf), np.full(n, np.inf)
-    for index in {index for each in bounds + slopes for index in variables_used(each)}:
-        low[index], high[index] = extent(spec.limits, np.eye(n + m), index)
+    slopes = [Declared(text) for text in doubt.lipschitz_expressions or ("0",) * m]
+    within = box_within(spec.limits, n + m, [*used, *variables_of(slopes, names)])
     guessed = doubt.lipschitz_expressions is None and bool(doubt.bound.any())
-    return Assumptions(Box(low, high), bounds, slopes, guessed)
+    return Assumptions(spec, within, slopes, guessed, any(index >= n for index in used))

@@ -34,6 +34,7 @@ def gaps(spec: Spec, doubt: Assumptions, bounds: Bounds, hold: Condition) -> lis
         f"the proof has no delay; link.delay is {spec.delay}": spec.delay > 0,
         "the proof has no sensor noise": spec.uncertainty.noise.any(),
         "the proof has no unmatched disturbance": spec.uncertainty.unmatched.any(),
+        "the proof has no f that depends on an input": doubt.by_input,
         "uncertainty.lipschitz is not given, so f is taken to depend on time alone": doubt.guessed,
         "the loop as it runs, sampled and held, is not proved to stay in these tubes": not (
             hold.left < hold.right

@@ -11,6 +11,7 @@ from l1rg_base.errors import DesignError, InputError
 from offline_design.admissible.prediction import Watch, predict
 from offline_design.admissible.start import first_command
 from offline_design.admissible.table import admissible_set
+from offline_design.centring import centred, in_own_units
 from offline_design.designer import Progress
 from offline_design.estimation.gains import Family, Tuning
 from offline_design.estimation.loads import Loads
@@ -25,8 +26,8 @@ from offline_design.tables import certificate_of, tables_of, tightened_limits, w
 from offline_design.tube.adaptation import (
     Adaptation,
     Aims,
-    limit_weights,
     stable_loop,
+    tube_weights,
     tuned_sketch,
 )
 from offline_design.tube.bounds import ARITHMETIC, Tubes, sampled_tubes
@@ -41,7 +42,7 @@ _REMEDIES = {
 
 def _tubes(spec: Spec, bounds: Bounds) -> list[Tube]:
     """For each state and input, then for each limit: the Pontryagin difference with a box."""
-    weights = np.vstack([np.eye(len(bounds.tubes)), np.abs(limit_weights(spec))])
+    weights = np.abs(tube_weights(spec))
     parts = np.column_stack([weights @ bounds.by_f, weights @ bounds.by_estimate]).tolist()
     tubes = [Tube(sum(pair), dict(zip(_REMEDIES, pair, strict=True))) for pair in parts]
     for limit, tube in zip(spec.limits, tubes[len(bounds.tubes) :], strict=True):
@@ -59,12 +60,12 @@ def _adaptation(spec: Spec, model: Model, bounds: Bounds) -> tuple[Adaptation, T
     """The paper's law with the paper's tubes; and that law's tubes as it really runs."""
     quantities = _tubes(spec, bounds)
     estimator = np.linalg.pinv(spec.B) @ adaptive_gain(spec.Ae, spec.T)
-    envelope = envelope_around(spec, nominal_reach(spec, model) + bounds.tubes)
+    envelope = envelope_around(spec, model, nominal_reach(spec, model) + bounds.tubes)
     family = Family(Loads(spec, model, envelope, unmatched=False), plain=True)
     gains = family.gains(tuning := Tuning(bounds.bandwidth))
     gains = replace(gains, observer=replace(gains.observer, load=frozen(estimator)))
     loop = stable_loop(spec, model, gains)
-    weights = np.vstack([np.eye(len(envelope)), limit_weights(spec)])
+    weights = tube_weights(spec)
     sampled = sampled_tubes(spec, loop, envelope, weights)
     # The monitor's bounds on xtilde and sigma are those of the real loop, lest it cry wolf.
     tubes = Tubes(quantities, sampled.signals._replace(ua=bounds.adaptive))
@@ -93,6 +94,8 @@ def _baud(spec: Spec) -> int | None:
 
 def paper_design(spec: Spec, progress: Progress = str) -> Design:
     """Raises DesignError, naming the cause, where no design exists."""
+    if spec.rated:
+        raise InputError("limits: the paper has no limit on a rate. Use method sampled.")
     if not spec.measures_states or spec.dead_ticks:
         key = "dead_time" if spec.dead_ticks else "measured"
         raise InputError(
@@ -100,7 +103,10 @@ def paper_design(spec: Spec, progress: Progress = str) -> Design:
             "Use method sampled."
         )
     # Its proof is in continuous time, and so is its LQR.
-    spec = spec.with_second_choice()
+    return in_own_units(_design(centred(spec.with_second_choice()), progress), spec)
+
+
+def _design(spec: Spec, progress: Progress) -> Design:
     doubt, model = assumptions_of(spec), nominal_model(spec)
 
     progress("Bounding the tube as the paper does")
@@ -138,5 +144,5 @@ def paper_design(spec: Spec, progress: Progress = str) -> Design:
         figures=bounds.figures | {"nu": margin},
         notes=(*notes, *reasons),
     )
-    design = Design(spec, frozen(bounds.bandwidth), _baud(spec), tables, certificate)
+    design = Design(spec, spec, frozen(bounds.bandwidth), _baud(spec), tables, certificate)
     return with_fault_handling(design, model, adaptation)

@@ -19,13 +19,14 @@ from offline_design.admissible.between_steps import guard_between_steps
 from offline_design.admissible.polytope import Track
 from offline_design.admissible.prediction import Prediction, Watch, predict
 from offline_design.admissible.table import Bundle, admissible_set, close, tabulate
+from offline_design.centring import centred, in_own_units
 from offline_design.designer import Progress
 from offline_design.estimation.gains import Tuning
-from offline_design.linear.discretise import Model, nominal_model
+from offline_design.linear.discretise import Model, nominal_model, with_rates
 from offline_design.linear.envelope import envelope_around, nominal_reach
 from offline_design.linear.impulse import absolute_sums, integral
 from offline_design.tables import certificate_of, tables_of, tightened_limits
-from offline_design.tube.adaptation import Adaptation, Aims, Sketch, limit_weights
+from offline_design.tube.adaptation import Adaptation, Aims, Sketch, tube_weights
 from offline_design.tube.bounds import FINE, Tubes
 from offline_design.tube.error_loop import Signals
 from offline_design.tube.tuning import tune
@@ -45,12 +46,12 @@ _NOTES = {
 class Drift:
     """How far the uncertainty can take the baseline loop from its prediction.
 
-    Rows are over x. Each disturbance is held for a tick, at either of its bounds.
+    Rows are over x and the last inputs. Each disturbance is held for a tick, at either bound.
     """
 
     spec: Spec
-    closed: Array  # (n, n): x one tick on
-    pushes: Array  # (n, channels): what each disturbance at its bound adds to x in a tick
+    closed: Array  # (n + k, n + k): those one tick on
+    pushes: Array  # (n + k, channels): what each, at its bound, adds in a tick
 
     def in_one_step(self, rows: Array) -> Array:
         """The sum of |row closed^j pushes| over the ticks j of a governor step."""
@@ -76,7 +77,9 @@ def drift_of(spec: Spec, model: Model) -> Drift:
     pushes = np.hstack([by_f, by_noise, integral(spec.A, spec.T) * doubt.unmatched])
     # The first is kept even at a bound of zero, so that there is always a channel.
     used = pushes.any(axis=0) | (np.arange(pushes.shape[1]) == 0)
-    return Drift(spec, model.tick[:n, :n], pushes[:, used])
+    size = n + len(spec.rated)
+    pushes = np.pad(pushes[:, used], [(0, size - n), (0, 0)])
+    return Drift(spec, with_rates(spec, model).tick[:size, :size], pushes)
 
 
 def _robust_rows(
@@ -93,7 +96,7 @@ def _robust_bundles(prediction: Prediction, drift: Drift, watch: Watch) -> list[
     spec, n = prediction.spec, len(drift.closed)
     # Rows for instants inside a step also allow for the drift since that step began.
     kept = np.where(np.arange(len(instants)) > 0, drift.in_one_step(instants[:1, :n]), 0.0)
-    kept += np.abs(instants[:, :n]) @ _state_noise(spec)
+    kept += np.abs(instants[:, : len(spec.A)]) @ _state_noise(spec)
     final = float((kept + drift.for_ever(instants[:, :n])).max())
     if final >= limit.room:
         raise DesignError(
@@ -128,7 +131,9 @@ def _no_adaptation(spec: Spec, model: Model, envelope: Array) -> Adaptation:
     gains = replace(family.gains(tuning := Tuning(np.zeros(q), noise)), predicts=False)
     if noise is None:
         gains = replace(gains, observer=replace(gains.observer, load=0 * gains.observer.load))
-    bounds = Signals(*(np.full(size, np.inf) for size in (n + m, len(spec.sensors), q, m, n, n, m)))
+    bounds = Signals(
+        *(np.full(size, np.inf) for size in (spec.quantities, len(spec.sensors), q, m, n, n, m))
+    )
     tubes = _drift_tubes(np.zeros(n + m + len(spec.limits)))
     return Adaptation(family, tuning, gains, envelope, Tubes(tubes, bounds))
 
@@ -142,15 +147,19 @@ def rival_design(
 ) -> Design:
     """With no delay, as the paper has it; a bench needs `keep_delay`."""
     check_governor_ticks(spec)
-    spec = replace(spec, delay=spec.delay if keep_delay else 0, max_rows=None)
+    view = replace(centred(spec), delay=spec.delay if keep_delay else 0, max_rows=None)
+    return in_own_units(_design(view, rival, progress), spec)
+
+
+def _design(spec: Spec, rival: Rival, progress: Progress) -> Design:
     (n, m), model = spec.B.shape, nominal_model(spec)
     baud = choose_baud(Sizes(*spec.Cm.shape, *spec.Kv.shape), spec.T, spec.delay, spec.baud, 1)
 
     progress(f"Designing {rival}")
     drift = drift_of(spec, model)
-    weights = np.vstack([np.eye(n + m), limit_weights(spec)])
-    sizes = drift.for_ever(weights @ model.signals[:, :n])
-    envelope = envelope_around(spec, nominal_reach(spec, model) + sizes[: n + m])
+    signals = with_rates(spec, model).signals[:, : len(drift.closed)]
+    sizes = drift.for_ever(tube_weights(spec) @ signals)
+    envelope = envelope_around(spec, model, nominal_reach(spec, model) + sizes[: n + m])
     plain = _no_adaptation(spec, model, envelope)
     limits = tightened_limits(spec, plain)
     prediction = predict(spec, model, envelope, limits)
@@ -168,4 +177,4 @@ def rival_design(
         notes=(_NOTES[rival],),
     )
     tables = tables_of(spec, model, adaptation, table)
-    return Design(spec, frozen(np.zeros(m)), baud, tables, certificate, rival)
+    return Design(spec, spec, frozen(np.zeros(m)), baud, tables, certificate, rival)

@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,23 +14,34 @@ from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import InputError
 from l1rg_base.text import shown
 from offline_design.linear.modes import is_hurwitz
+from offline_design.linear.rest import Rests
 from offline_design.spec.files.document import read_document
-from offline_design.spec.tables.baseline import read_baseline
+from offline_design.spec.tables.baseline import read_baseline, read_weights
 from offline_design.spec.tables.entry import Entry
 from offline_design.spec.tables.keys import FORMAT, check_keys
-from offline_design.spec.tables.limits import faces, read_commands, read_limits, read_start
+from offline_design.spec.tables.limits import (
+    check_idle_input,
+    complete_commands,
+    input_room,
+    read_commands,
+    read_limits,
+    read_start,
+)
 from offline_design.spec.tables.matrices import read_square
-from offline_design.spec.tables.plant import Plant, read_plant
+from offline_design.spec.tables.plant import Plant, read_plant, tracked_outputs
 from offline_design.spec.tables.scenario import read_scenario
-from offline_design.spec.tables.sensors import read_sensors
+from offline_design.spec.tables.signals import Signals, read_sensors, read_units
 from offline_design.spec.tables.uncertainty import read_uncertainty
 from runtime.design.spec import (
     MAX_DEAD_TICKS,
     MAX_DELAY,
     MAX_GOVERNOR_TICKS,
     MAX_ROWS,
+    Point,
     SecondChoice,
     Spec,
+    kinds_of,
+    no_scenario,
 )
 
 MAX_BAUD = 1_000_000_000
@@ -72,39 +84,66 @@ def _checked(root: Entry, name: str) -> Spec:
 
 
 def _read(root: Entry, name: str) -> Spec:
+    plant = read_plant(root["plant"])
+    root = replace(root, kinds=kinds_of(plant.own_states, plant.inputs, plant.outputs))
+    signals = Signals(plant, root["trim"])
+    spec = _without_defaults(root, name, plant, signals)
+    check_idle_input(root["start"], spec)
+    rests = Rests(spec)
+    centre = rests.centre()
+    spec = replace(spec, commands=complete_commands(root["commands"], spec, rests.commands(centre)))
+    return replace(spec, scenario=read_scenario(root["scenario"], spec, centre, plant, signals))
+
+
+def _without_defaults(root: Entry, name: str, plant: Plant, signals: Signals) -> Spec:
+    """All but what follows from the states of rest: the commands left out, and the scenario."""
     adaptive, governor, link, paper = (
         root[key] for key in ("adaptive", "governor", "link", "paper")
     )
-    T = adaptive["T"].default(0.001).positive()
-    plant = read_plant(root["plant"])
-    limits = read_limits(root["limits"], plant)
-    input_room = 1 / np.abs(faces(limits)[:, len(plant.states) :]).max(axis=0)
-    sensors = read_sensors(root["plant"]["measured"], plant)
+    T, n = adaptive["T"].default(0.001).positive(), len(plant.states)
+    limits, rated = read_limits(root["limits"], plant, signals)
+    sensors = read_sensors(root["plant"]["measured"], plant, signals)
     dead_time = _dead_time(root["plant"]["dead_time"], T)
-    baselines = read_baseline(root["baseline"], plant, input_room, T)
+    weights = read_weights(root["baseline"], plant)
+    tracked = tracked_outputs(plant, root["commands"], root["baseline"])
+    room = input_room(limits, signals.trim, n)
+    baselines = read_baseline(root["baseline"], tracked, weights, room, T)
     baseline, other = baselines[0], baselines[-1]
     longer_Td = _governor_period(governor["Td"], T, plant.A + plant.B @ other.Kx)
     Td = T if T >= _DEFAULT_TD and not governor["Td"].given else longer_Td
     has_other = other is not baseline or longer_Td != Td
-    commands = read_commands(root["commands"], plant, limits, baseline.steady)
-    start = read_start(root["start"], plant)
+    start, idle = read_start(root["start"], plant, signals)
+    x, u, v = signals.trim[:n], signals.trim[n:], [signals.trims[each] for each in tracked.outputs]
+    named = [*signals.trims, *sensors.names, *root["limits"].table()]
     return Spec(
         name=root["name"].default(name).label(longest=200),
         states=plant.states,
         inputs=plant.inputs,
-        outputs=plant.outputs,
+        outputs=tracked.outputs,
         sensors=sensors.names,
         A=plant.A,
         B=plant.B,
-        C=plant.C,
+        C=tracked.C,
+        D=tracked.D,
         Cm=sensors.Cm,
+        Dm=sensors.Dm,
+        untracked=tuple(map(signals.unlimited, sorted(set(plant.outputs) - set(tracked.outputs)))),
+        discrete=plant.discrete,
+        trim=Point(frozen(x), frozen(u), frozen(v), sensors.at_trim),
+        units=read_units(root["units"], named, plant.inputs),
         dead_time=dead_time,
         Kx=baseline.Kx,
         Kv=baseline.Kv,
+        cost=weights.cost,
+        R=weights.R,
+        rated=rated,
         limits=limits,
-        commands=commands,
+        commands=read_commands(root["commands"], tracked.outputs),
         start=start,
-        uncertainty=read_uncertainty(root["uncertainty"], plant, sensors.names, limits),
+        idle=idle,
+        uncertainty=read_uncertainty(
+            root["uncertainty"], plant, sensors.names, limits, signals.trim
+        ),
         T=T,
         bandwidth=_bandwidth(adaptive["bandwidth"], plant),
         Ae=_predictor_poles(adaptive["Ae"].default(-0.01 / T), plant),
@@ -116,9 +155,7 @@ def _read(root: Entry, name: str) -> Spec:
         baud=link["baud"].whole(1, MAX_BAUD) if link["baud"].given else None,
         gamma1=paper["gamma1"].default(0.01).positive(),
         scaling=_fraction(paper["scaling"].default(0.01), one_allowed=True),
-        scenario=read_scenario(
-            root["scenario"], plant, baseline, limits, commands, start, T, dead_time
-        ),
+        scenario=no_scenario(T, start.low, len(idle), len(tracked.outputs)),
         second_choice=SecondChoice(other.Kx, other.Kv, longer_Td) if has_other else None,
     )
 

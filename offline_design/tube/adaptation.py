@@ -1,5 +1,6 @@
 """The `sampled` method up to its tubes: the law's gains, the envelope, and the error's bounds."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,10 @@ from runtime.design.values import Gains
 
 _ENVELOPE_ROUNDS, _ENVELOPE_SLACK = 4, 1.25
 _SIGNAL_SLACK = 3.0
+_FLOAT32_RANGE = 1e34  # the guards allow a hundred times more, and sums some more again
 _REFINED_AWAY = 1.01  # finer cells may still take a little off a tube
-_CROWDED = 0.5  # of a limit
+_CROWDED, _ORIGIN_MATTERS = 0.5, 0.02  # of a limit
+_NO_ROUNDING = np.zeros(0)
 _NO_OFFSET = 1e-9  # of a command's range
 
 
@@ -31,6 +34,7 @@ class Aims(NamedTuple):
     tracking: bool = True  # cancel each declared w, and tune for a quick cancellation
     prediction: bool = True  # predict across the delay, and cancel a steady f exactly
     observer: bool = False  # also where the paper's estimate would serve
+    origin: bool = False  # tune for the rounding of absolute values, which mostly does not matter
     stand_in: bool = True  # hold for a board that flies the law itself, in float32
 
 
@@ -46,9 +50,13 @@ class Adaptation(NamedTuple):
     board: BoardErrors | None = None
 
 
-def limit_weights(spec: Spec) -> Array:
-    """(limits, n + m)"""
-    return np.array([limit.weights for limit in spec.limits]).reshape(-1, sum(spec.B.shape))
+def tube_weights(spec: Spec) -> Array:
+    """For each state and input, and then for each limit."""
+    return np.vstack([np.eye(sum(spec.B.shape), spec.quantities), spec.limit_weights])
+
+
+def output_weights(spec: Spec) -> Array:
+    return np.hstack([spec.C, spec.D, np.zeros((len(spec.C), len(spec.rated)))])
 
 
 def stable_loop(spec: Spec, model: Model, gains: Gains) -> ErrorLoop:
@@ -67,19 +75,23 @@ class Sketch:
 
     def __init__(self, spec: Spec, model: Model, aims: Aims, effort: Effort = ROUGH) -> None:
         self.spec, self.model, self.reach = spec, model, nominal_reach(spec, model)
-        sizes = envelope_around(spec, self.reach)
+        self.aims, sizes = aims, envelope_around(spec, model, self.reach)
+        # So that the law is the same in Celsius and in Kelvin. Its proof counts all the rounding.
+        zero = replace(spec.trim, u=0 * spec.trim.u, sample=0 * spec.trim.sample)
+        seen = spec if aims.origin else replace(spec, trim=zero)
         self.family = Family(
-            Loads(spec, model, sizes, aims.tracking, aims.observer), plain=not aims.prediction
+            Loads(seen, model, sizes, aims.tracking, aims.observer), plain=not aims.prediction
         )
-        self._rounding, self._rooms = wire_errors(spec, sizes), [each.room for each in spec.limits]
+        self._rounding, self._whole_rounding = (wire_errors(each, sizes) for each in (seen, spec))
+        self._rooms = [each.room for each in spec.limits]
         self._pushed, self._stretches = pushes(spec, effort), effort.stretches
 
     def loop(self, tuning: Tuning) -> ErrorLoop:
         return stable_loop(self.spec, self.model, self.family.gains(tuning))
 
-    def tubes(self, loop: ErrorLoop, weights: Array, rounded: bool = False) -> Array:
+    def tubes(self, loop: ErrorLoop, weights: Array, rounding: Array = _NO_ROUNDING) -> Array:
         """Without the wire's rounding most channels fall away, and with them most of the cost."""
-        rows, rounding = weights @ np.eye(weights.shape[1], len(loop.H)), rounded * self._rounding
+        rows = weights @ np.eye(weights.shape[1], len(loop.H))
         parts = at_ticks(
             self.spec, loop, self._pushed, rounding, rows, self._stretches, proved=False
         )
@@ -87,33 +99,36 @@ class Sketch:
 
     def signals(self, loop: ErrorLoop) -> Array:
         """About the bound on each."""
-        rows = np.eye(len(loop.H))
-        parts = at_ticks(
-            self.spec, loop, self._pushed, self._rounding, rows, self._stretches, proved=False
-        )
-        return np.asarray(parts.sum(axis=1))
+        return self.tubes(loop, np.eye(len(loop.H)), self._whole_rounding)
+
+    def shares(self, tuning: Tuning, rounded: bool = True) -> Array:
+        """About how much of each limit its tube takes."""
+        rounding = self._whole_rounding if rounded else _NO_ROUNDING
+        return self.tubes(self.loop(tuning), self.spec.limit_weights, rounding) / self._rooms
 
     def may_fit(self, tuning: Tuning) -> bool:
         """False if even a part of some tube, quick to find, fills its limit."""
         try:
-            tubes = self.tubes(self.loop(tuning), limit_weights(self.spec))
+            return bool(np.all(self.shares(tuning, rounded=False) < _REFINED_AWAY))
         except DesignError:
             return False
-        return bool(np.all(tubes / self._rooms < _REFINED_AWAY))
 
     def judge(self, tuning: Tuning) -> Trial:
         spec, loop = self.spec, self.loop(tuning)
-        judged = np.vstack([limit_weights(spec), np.pad(spec.C, [(0, 0), (0, len(spec.inputs))])])
-        limits, outputs = np.split(self.tubes(loop, judged, rounded=True), [len(spec.limits)])
+        judged = np.vstack([spec.limit_weights, output_weights(spec)])
+        limits, outputs = np.split(self.tubes(loop, judged, self._rounding), [len(spec.limits)])
         return Trial(limits / self._rooms, outputs, *self._lags(loop))
 
     def _lags(self, loop: ErrorLoop) -> tuple[Array, float]:
         """A lag is the sum of the outputs' error after a step, over the error if nothing acted."""
         spec, loads, n = self.spec, self.family.loads, len(self.spec.A)
-        C, columns = spec.C / spec.commands.unit[:, None], loads.estimated
+        outputs, columns = output_weights(spec) / spec.commands.unit[:, None], loads.estimated
+        C = (spec.C + spec.D @ spec.Kx) / spec.commands.unit[:, None]
         leak, sizes = np.eye(len(loop.F)) - loop.F, loads.sizes[columns]
         steady = np.linalg.solve(leak, loop.push @ loads.effects[:, columns] * sizes)
-        sums = np.linalg.norm(C @ np.linalg.solve(leak, steady)[:n], axis=0)
+        sums = np.linalg.norm(
+            outputs @ loop.split(loop.H).error @ np.linalg.solve(leak, steady), axis=0
+        )
         offsets = np.linalg.norm(loads.offsets[:, columns].T / spec.commands.unit, axis=1) * sizes
         sums, offsets = sums[offsets > _NO_OFFSET], offsets[offsets > _NO_OFFSET]
         if len(sums) == 0:
@@ -129,6 +144,13 @@ def tuned_sketch(spec: Spec, model: Model, aims: Aims) -> tuple[Sketch, Tuned]:
     bandwidth is left open, an observer competes with it."""
     sketch = Sketch(spec, model, aims)
     tuned = tune(sketch.family, sketch.judge, aims.tracking)
+    blind = not aims.origin and (spec.trim.u.any() or spec.trim.sample.any())
+    if (
+        blind
+        and tuned.trial
+        and max(sketch.shares(tuned.tuning) - tuned.trial.shares) > _ORIGIN_MATTERS
+    ):
+        return tuned_sketch(spec, model, aims._replace(origin=True))
     noisy = sketch.family.loads.piecewise and spec.uncertainty.noise.any() and aims.prediction
     if not (noisy and tuned.trial and tuned.trial.shares.max() > _CROWDED):
         return sketch, tuned
@@ -147,8 +169,8 @@ def adapt(sketch: Sketch, tuned: Tuned, stand_in: bool, effort: Effort = FINE) -
     spec, model, (n, m) = sketch.spec, sketch.model, sketch.spec.B.shape
     tuning = tuned.tuning
     gains = sketch.family.gains(tuning)
-    loop, weights = stable_loop(spec, model, gains), np.vstack([np.eye(n + m), limit_weights(spec)])
-    envelope = envelope_around(spec, sketch.reach + sketch.tubes(loop, np.eye(n + m)))
+    loop, weights = stable_loop(spec, model, gains), tube_weights(spec)
+    envelope = envelope_around(spec, model, sketch.reach + sketch.tubes(loop, np.eye(n + m)))
     known = _SIGNAL_SLACK * sketch.signals(loop)
     # Sizes set the rounding, which widens the bounds, which must stay within those sizes.
     for _ in range(_ENVELOPE_ROUNDS):
@@ -160,12 +182,24 @@ def adapt(sketch: Sketch, tuned: Tuned, stand_in: bool, effort: Effort = FINE) -
         tubes = sampled_tubes(spec, loop, envelope, weights, effort, board and board.rounding)
         adaptation = Adaptation(sketch.family, tuning, gains, envelope, tubes, tuned.notes, board)
         sizes = np.array([tube.total for tube in tubes.quantities[: n + m]])
-        envelope, found = envelope_around(spec, sketch.reach + sizes), np.concatenate(tubes.signals)
+        envelope, found = (
+            envelope_around(spec, model, sketch.reach + sizes),
+            np.concatenate(tubes.signals),
+        )
         sized = not stand_in or _within(tubes.signals, loop.split(known))
         if sized and np.all(envelope <= _ENVELOPE_SLACK * adaptation.envelope):
             break
         envelope = np.maximum(envelope, adaptation.envelope)
         known = np.maximum(known, _SIGNAL_SLACK * found)
+    if (
+        np.abs(np.append(spec.trim.xu, spec.trim.sample)).max() + max(known.max(), envelope.max())
+        > _FLOAT32_RANGE
+    ):
+        name = (spec.states + spec.inputs)[(envelope + np.abs(spec.trim.xu)).argmax()]
+        raise DesignError(
+            f"plant: {name} or an estimate could pass {_FLOAT32_RANGE:g}, which is too near the "
+            "end of float32, in which samples and commands travel. Choose larger units."
+        )
     if not sized:
         raise DesignError("adaptive.T: in float32, rounding could outgrow the estimates.")
     return adaptation

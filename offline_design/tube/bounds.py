@@ -1,4 +1,4 @@
-"""The `sampled` tube: an upper bound on |weights . (x - xn, u - un)| at every instant.
+"""The `sampled` tube: an upper bound on |weights . (x - xn, u - un, its rates)| at every instant.
 
 docs/guarantee.md has the proof that this follows.
 """
@@ -70,7 +70,7 @@ class Tubes(NamedTuple):
 def pushes(spec: Spec, effort: Effort) -> Pushes:
     n, m = spec.B.shape
     edges = tick_grid(spec, effort.turn, effort.cells)
-    bounds = np.concatenate([spec.uncertainty.bound, spec.uncertainty.unmatched])
+    bounds = spec.uncertainty.radius
     # The first is kept even at a bound of zero, so that there is always a channel.
     used = (bounds > 0) | (np.arange(n + m) == 0)
     columns = (np.hstack([spec.B, np.eye(n)]) * bounds)[:, used]
@@ -143,18 +143,18 @@ def sampled_tubes(
     board: Rounding | None = None,
 ) -> Tubes:
     """Tubes for the rows of `weights`, while (x, u) is within the `envelope`."""
-    n, m = spec.B.shape
+    (n, m), size = spec.B.shape, spec.quantities
     pushed, rounding = pushes(spec, effort), input_roundings(spec, envelope, board)
     drift = np.zeros(n + m) if board is None else board.drift
-    moving = (weights @ flows(spec, pushed.edges)).reshape(-1, n + m)
+    drift = np.append(drift, 2 * drift[n:][list(spec.rated)] / spec.T)
+    moving = (weights @ flows(spec, pushed.edges)).reshape(-1, size)
     signals = np.eye(len(loop.H))
     rows, index = np.unique(
-        np.vstack([signals, moving @ signals[: n + m]]), axis=0, return_inverse=True
+        np.vstack([signals, moving @ signals[:size]]), axis=0, return_inverse=True
     )
     bounds = at_ticks(spec, loop, pushed, rounding, rows, effort.stretches)[index.ravel()]
     sampled = bounds[: len(signals)].sum(axis=-1) * (1 + ARITHMETIC)
-
-    sampled[: n + m] += drift
+    sampled[:size] += drift
 
     # At an edge: what earlier ticks left, carried on, and what this tick's pushes add.
     at_edges = bounds[len(signals) :].reshape(len(pushed.edges), len(weights), len(CAUSES))

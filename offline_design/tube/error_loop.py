@@ -13,7 +13,7 @@ from runtime.design.values import Gains
 class Signals(NamedTuple):
     """Rows of a loop's H, or whatever is known of each."""
 
-    error: Array  # (n + m,): x - xn, and u - un as the plant feels it
+    error: Array  # (n + m + k,): x - xn; u - un as the plant feels it; and its rates
     xtilde: Array  # (s,)
     sigma: Array  # (q,)
     ua: Array  # (m,)
@@ -25,7 +25,8 @@ class Signals(NamedTuple):
 class ErrorLoop(NamedTuple):
     """z(k+1) = F z(k) + G w(k) + push delta(k),   signals(k) = H z(k) + D w(k),   for k >= 1.
 
-    z      x - xn; then xhat - x and the kept estimates; the last g; the inputs on their way
+    z      x - xn; then xhat - x and the kept estimates; the last g; the inputs on their way;
+           the last input, where its rate is limited
     w      the error in the sample (s), then the wire's rounding of the input (m); then the
            board's rounding of its command (m), xtilde (s), xe (n), sigma (q) and g (q)
     delta  what f and the unmatched disturbance add to x during the tick
@@ -51,12 +52,12 @@ class ErrorLoop(NamedTuple):
 def error_loop(spec: Spec, model: Model, gains: Gains) -> ErrorLoop:
     (s, n), (m, q), observer = spec.Cm.shape, gains.cancel.shape, gains.observer
     keep = np.eye(q)[observer.kept > 0]
-    widths = [n, n, len(keep), q, spec.lag * m]
+    widths = [n, n, len(keep), q, spec.lag * m, len(spec.rated)]
     size, widths = sum(widths), [*widths, s, m, m, s, n, q, q, n, n]
     # Each signal is written as the matrix that gives it from (z, w, x(0)).
     parts = np.split(np.eye(sum(widths)), np.cumsum(widths[:-1]))
-    error, misprediction, kept, last_g, on_the_way, noise, rounding, *board, start, in_first = parts
-    in_command, in_xtilde, in_xe, in_sigma, in_g = board
+    error, misprediction, kept, last_g, on_the_way, last_input, noise, rounding = parts[:8]
+    in_command, in_xtilde, in_xe, in_sigma, in_g, start, in_first = parts[8:]
     is_sample = spec.measures_states and len(keep) == 0
 
     def tick(error: Array, miss: Array, xtilde: Array, sigma: Array, g: Array) -> list[Array]:
@@ -68,22 +69,24 @@ def error_loop(spec: Spec, model: Model, gains: Gains) -> ErrorLoop:
         by_estimates = spec.Kx @ guessed + ua
         queue = np.vstack([on_the_way, spec.Kx @ expected + by_estimates + in_command])
         queue[spec.dead_ticks * m :][:m] += rounding
-        carried = keep @ sigma
+        carried, rated = keep @ sigma, queue[list(spec.rated)]
         following = [
             model.Ad @ error + model.Bd @ queue[:m],
             model.Ad @ miss + gains.effect @ keep.T @ carried,
             carried,
             g,
             queue[m:],
+            rated,
         ]
         estimated = [] if is_sample else [error + miss, miss]
-        signals = [error, queue[:m], xtilde, sigma, ua, *estimated, by_estimates]
+        rates = (rated - last_input) / spec.T
+        signals = [error, queue[:m], rates, xtilde, sigma, ua, *estimated, by_estimates]
         return [np.vstack(following), np.vstack(signals)]
 
     xtilde = spec.Cm @ misprediction - noise + in_xtilde
     sigma = keep.T @ kept - observer.load @ xtilde + in_sigma
     g = gains.pole[:, None] * last_g + (1 - gains.pole[:, None]) * sigma + in_g
-    miss = noise if is_sample else misprediction - observer.state @ xtilde + in_xe
+    miss = in_xe + (noise if is_sample else misprediction - observer.state @ xtilde)
     following, signals = tick(error, miss, xtilde, sigma, g)
 
     miss = gains.first @ (spec.Cm @ start + noise) - start + in_first
@@ -96,6 +99,6 @@ def error_loop(spec: Spec, model: Model, gains: Gains) -> ErrorLoop:
         D=signals[:, size : -2 * n],
         first_z=first_z[:, size:],
         first_signals=first_signals[:, size:],
-        counts=[n + m, s, q, m, n * (not is_sample), n * (not is_sample), m],
+        counts=[spec.quantities, s, q, m, n * (not is_sample), n * (not is_sample), m],
         observer=slice(n, 2 * n + len(keep)),
     )

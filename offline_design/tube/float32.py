@@ -10,8 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from l1rg_base.arrays import Array
-from offline_design.linear.discretise import Model
-from offline_design.linear.envelope import FLOAT32_ROUNDING, sample_error
+from offline_design.linear.discretise import Model, idling
+from offline_design.linear.envelope import (
+    FLOAT32_ROUNDING,
+    command_gains,
+    sample_error,
+    wire_errors,
+)
 from offline_design.linear.impulse import absolute_sums
 from offline_design.tube.bounds import ROUGH, Rounding
 from offline_design.tube.error_loop import ErrorLoop, Signals
@@ -40,12 +45,23 @@ def sum_error(M: Array, sizes: Array, more: int = 0) -> Array:
     return np.asarray(_terms_error(M, sizes) + (1 + more) * _EPSILON * np.abs(M) @ sizes)
 
 
+def _shift_errors(spec: Spec, envelope: Array) -> tuple[Array, Array]:
+    """Of a sample less the centre's (s), and of an input less the centre's or plus it (m)."""
+    errors = _EPSILON / FLOAT32_ROUNDING * wire_errors(spec, envelope)
+    shifted = np.concatenate([spec.trim.sample != 0, (spec.trim.u != 0) | (spec.idle != 0)])
+    samples, inputs = np.split(errors * shifted, [len(spec.Cm)])
+    return samples, inputs + _EPSILON * np.abs(spec.trim.u)
+
+
 def first_error(spec: Spec, gains: Gains, envelope: Array) -> Array:
-    """(n,): of the first estimate, centre - first (Cm centre - y), and of its upper float."""
+    """(n,): of the first estimate, x - first (Cm x + Dm u - y), and of its upper float."""
+    samples, inputs = _shift_errors(spec, envelope)
     if spec.measures_states:
-        return np.zeros(len(spec.A))
-    sensed = 2 * np.abs(spec.Cm) @ spec.start.reach + sample_error(spec, envelope)
-    return sum_error(gains.first, sensed, more=5) + 2 * _EPSILON * spec.start.reach
+        return samples
+    sensed = np.abs(np.hstack([spec.Cm, spec.Dm])) @ np.append(spec.start.reach, np.abs(spec.idle))
+    error = sum_error(gains.first, 2 * sensed + sample_error(spec, envelope), more=5)
+    shifts = np.abs(gains.first) @ (samples + np.abs(spec.Dm) @ inputs)
+    return np.asarray(error + shifts + 2 * _EPSILON * spec.start.reach)
 
 
 def _peaks(F: Array, rows: Array, starts: Array) -> Array:
@@ -59,54 +75,65 @@ def _nominal_sizes(spec: Spec, model: Model, gains: Gains, envelope: Array) -> A
     n, outputs = len(spec.A), model.signals[:, : len(spec.A)]
     start = np.abs(spec.start.centre) + np.abs(gains.first @ spec.Cm) @ spec.start.radius
     start += np.abs(gains.first) @ sample_error(spec, envelope) + first_error(spec, gains, envelope)
-    idling, power = start, np.eye(n)
-    for _ in range(spec.lag):
+    pushed, power = idling(spec, model.Ad, model.Bd, np.zeros(n)), np.eye(n)
+    waiting = start
+    for each in pushed[1:]:
         power = model.Ad @ power
-        idling = np.maximum(idling, np.abs(power) @ start)
-    driven = absolute_sums(
-        model.tick[:n, :n], outputs, model.tick[:n, n:].T[:, :, None], ROUGH.stretches
-    )
-    sizes = (driven + np.abs(model.signals[:, n:])) @ spec.commands.reach
-    sizes += _peaks(model.tick[:n, :n], outputs, power) @ start
-    return np.maximum(sizes, np.pad(idling, (0, len(spec.inputs))))
+        waiting = np.maximum(waiting, np.abs(power) @ start + np.abs(each))
+    sizes = command_gains(spec, model) @ spec.commands.reach
+    sizes += _peaks(model.tick[:n, :n], outputs, np.column_stack([power, pushed[-1]])) @ [*start, 1]
+    return np.maximum(sizes, np.append(waiting, np.abs(spec.idle)))
 
 
-def _estimate_errors(spec: Spec, model: Model, gains: Gains, sizes: Array, known: Signals) -> Array:
+def _estimate_errors(
+    spec: Spec,
+    model: Model,
+    gains: Gains,
+    sizes: Array,
+    known: Signals,
+    shifts: tuple[Array, Array],
+) -> Array:
     """Of xtilde, xe, sigma and g in one tick. `sizes` bound (xe, u)."""
     n, observer, blend = len(spec.A), gains.observer, 1 - gains.pole
     step = np.hstack([model.Ad - np.eye(n), model.Bd, gains.effect * observer.kept])
     operands = np.concatenate([sizes, known.sigma])
     # The lower float of xe has no say in the step.
     moved, step_error = np.abs(step) @ operands, sum_error(step, operands, more=1)
+    step_error += np.abs(model.Bd) @ shifts[1]
 
-    parts = np.hstack([spec.Cm, spec.Cm, spec.Cm, np.eye(len(spec.Cm))])
-    sensed = np.abs(spec.Cm) @ (sizes[:n] + moved) + known.xtilde
-    xtilde = _terms_error(parts, np.concatenate([sizes[:n], _EPSILON * sizes[:n], moved, sensed]))
+    parts = np.hstack([spec.Cm, spec.Dm, spec.Cm, spec.Cm, np.eye(len(spec.Cm))])
+    sensed = np.abs(spec.Cm) @ (sizes[:n] + moved) + np.abs(spec.Dm) @ sizes[n:] + known.xtilde
+    xtilde = _terms_error(parts, np.concatenate([sizes, _EPSILON * sizes[:n], moved, sensed]))
     xtilde += np.abs(spec.Cm) @ step_error + _EPSILON * known.xtilde
+    xtilde += shifts[0] + np.abs(spec.Dm) @ shifts[1]
     xe = step_error + sum_error(observer.state, known.xtilde, more=2)
     xe += 2 * _EPSILON * moved + 2 * _EPSILON**2 * sizes[:n]
-    xe *= not (spec.measures_states and not observer.kept.any())
+    if spec.measures_states and not observer.kept.any():
+        xe = shifts[0]
     sigma = sum_error(observer.load, known.xtilde) + _EPSILON * observer.kept * known.sigma
     g = _EPSILON * (2 * _EPSILON + 9 * blend) * known.sigma
     return np.concatenate([xtilde, xe, sigma, g])
 
 
-def _drift(spec: Spec, model: Model, largest: Array, first: Array) -> Array:
+def _drift(spec: Spec, model: Model, largest: Array, first: Array, inputs: Array) -> Array:
     """(n + m,): how far either computer's nominal system can be from the exact one.
 
-    A controller starts from the board's upper float, or from a first estimate of its own.
+    `inputs` bounds the error of the idle input. A controller starts from the board's upper float,
+    or from a first estimate of its own.
     """
     n, sizes = len(spec.A), np.concatenate([largest[: len(spec.A)], spec.commands.reach])
     F, outputs = model.tick[:n, :n], model.signals[:, :n]
     # The lower float has no say in the step, the step is added to it, and v is rounded.
     each_tick = sum_error(model.tick[:n] - np.eye(n, len(sizes)), sizes, more=2)
     each_tick += 2 * _EPSILON**2 * sizes[:n]
-    idle, once, power = sum_error(model.Ad - np.eye(n), sizes[:n], more=2), 0 * first, np.eye(n)
-    idling = first
+    operands = np.append(sizes[:n], np.abs(spec.idle))
+    idle = sum_error(np.hstack([model.Ad - np.eye(n), model.Bd]), operands, more=2)
+    idle += np.abs(model.Bd) @ inputs
+    waiting, once, power = first, 0 * first, np.eye(n)
     for _ in range(spec.lag):
         once, power = once + np.abs(power) @ idle, model.Ad @ power
-        idling = np.maximum(idling, once + np.abs(power) @ first)
-    once = idling + _EPSILON * sizes[:n]
+        waiting = np.maximum(waiting, once + np.abs(power) @ first)
+    once = waiting + _EPSILON * sizes[:n]
     drift = absolute_sums(F, outputs, np.eye(n)[:, :, None], ROUGH.stretches) @ each_tick
     drift += _peaks(F, outputs, np.eye(n)) @ once
     return np.asarray(drift + _EPSILON * np.abs(model.signals[:, n:]) @ spec.commands.reach)
@@ -117,10 +144,11 @@ def board_errors(
 ) -> BoardErrors:
     """While the loop's signals are within `known`."""
     (s, n), m = spec.Cm.shape, len(spec.inputs)
-    first = first_error(spec, gains, envelope)
-    true = np.minimum(envelope, _nominal_sizes(spec, model, gains, envelope) + known.error)
+    first, shifts = first_error(spec, gains, envelope), _shift_errors(spec, envelope)
+    nominal = _nominal_sizes(spec, model, gains, envelope)
+    true = np.minimum(envelope, nominal + known.error[: n + m])
     sizes = true + np.pad(known.miss if len(known.miss) else sample_error(spec, envelope), (0, m))
-    estimates = _estimate_errors(spec, model, gains, sizes, known)
+    estimates = _estimate_errors(spec, model, gains, sizes, known, shifts)
 
     by, inputs = predictor_of(spec, model.Ad, model.Bd, gains), np.tile(sizes[n:], spec.lag)
     law = np.hstack([by.state, by.load - gains.cancel, by.inputs, spec.Kv])
@@ -130,6 +158,7 @@ def board_errors(
     # The lower floats of g and of an observer's xe have no say in the command.
     command += _EPSILON * np.abs(by.load - gains.cancel) @ known.sigma
     command += _EPSILON * (sizes[n:] + np.abs(by.state) @ sizes[:n] * (len(known.miss) > 0))
+    command += shifts[1] + np.abs(by.inputs) @ np.tile(shifts[1], spec.lag)
 
     # The controller's estimates are exact, but its v and its commands are rounded on the wire.
     own, H = slice(s + 2 * m, loop.G.shape[1]), loop.split(loop.H).by_estimates
@@ -138,8 +167,13 @@ def board_errors(
     if first.any():
         at_once = np.abs(loop.split(loop.first_signals).by_estimates[:, -n:])
         allowance += np.maximum(at_once, _peaks(loop.F, H, loop.first_z[:, -n:])) @ first
-    wire = sizes[n:] + np.abs(by.inputs) @ inputs + np.abs(spec.Kv) @ spec.commands.reach
+    sent = sizes[n:] + np.abs(spec.trim.u) + np.abs(spec.idle + spec.trim.u) * (spec.idle != 0)
+    wire = (
+        sent + np.abs(by.inputs) @ np.tile(sent, spec.lag) + np.abs(spec.Kv) @ spec.commands.reach
+    )
     allowance += _EPSILON * wire
 
     each_tick = np.concatenate([command + allowance * (1 + 4 * _EPSILON), estimates])
-    return BoardErrors(Rounding(each_tick, first, _drift(spec, model, true, first)), allowance)
+    return BoardErrors(
+        Rounding(each_tick, first, _drift(spec, model, true, first, shifts[1])), allowance
+    )

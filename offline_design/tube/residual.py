@@ -14,6 +14,7 @@ from offline_design.linear.envelope import FLOAT32_ROUNDING
 from offline_design.tube.bounds import ARITHMETIC, FINE, at_ticks, input_roundings, pushes
 from offline_design.tube.error_loop import ErrorLoop
 from offline_design.tube.float32 import BoardErrors, sum_error
+from runtime.design.spec import Spec
 from runtime.design.values import Residual
 
 _OWN_SHARE = 1e-6  # a sensor with less of a say in its own row has none
@@ -50,10 +51,15 @@ def _rows(loads: Loads, loop: ErrorLoop) -> Array:
 
 
 def residual_of(
-    loads: Loads, whole: ErrorLoop, envelope: Array, board: BoardErrors | None, xtilde: Array
+    spec: Spec,
+    loads: Loads,
+    whole: ErrorLoop,
+    envelope: Array,
+    board: BoardErrors | None,
+    xtilde: Array,
 ) -> Residual:
     """`xtilde` is the bound on it."""
-    spec, model, loop = loads.spec, loads.model, _observer_alone(whole)
+    model, loop = loads.model, _observer_alone(whole)
     rows, pushed = _rows(loads, loop), pushes(spec, FINE)
     rounding = input_roundings(spec, envelope, board and board.rounding)
     c = np.linalg.solve((loop.F - np.eye(len(loop.F))).T, (rows @ loop.H).T).T

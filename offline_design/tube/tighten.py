@@ -47,7 +47,9 @@ def _remedy(spec: Spec, limit: Limit, tube: Tube, cause: str) -> str:
     share = (limit.room - kept) / (tube.total - kept)
     keys = ", ".join(_BOUNDS[name] for name in scaled)
     lower = f"Lower {keys} (the tube fits at {_percent_below(share)} of what is given)"
-    cancelling = float(np.abs(limit.weights[len(spec.states) :]) @ spec.uncertainty.bound)
+    cancelling = float(
+        np.abs(limit.weights[len(spec.A) : sum(spec.B.shape)]) @ spec.uncertainty.bound
+    )
     if cause == "uncertainty" and cancelling >= limit.room:
         return f"Cancelling f alone takes {cancelling:.4g}. {lower}"
     return lower

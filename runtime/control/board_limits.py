@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l1rg_base.arrays import Array, frozen
+from l1rg_base.arrays import Array, frozen, rounded, rounded_within
 from l1rg_base.jit.group import Group
 from runtime.design.values import Design
 from runtime.law.constants import product, sensor_envelope
@@ -13,23 +13,16 @@ _ROUNDING = 2.0**-23
 class BoardLimits(Group):
     u_low: Array  # (m,) where inputs are clipped
     u_high: Array
+    idle: Array  # (m,) the input until the first command. These three are absolute.
     v_low: Array  # (p,) beyond which a command is dropped
     v_high: Array
     allowance: Array  # (m,)
     start_low: Array  # (s,) of a first sample within the assumptions
     start_high: Array
     on_states: Array  # (limits, n)
-    on_inputs: Array  # (limits, m)
+    on_inputs: Array  # (limits, 2 m) of the last input, and of the one after it
     low: Array  # (limits,) past these, a limit is passed whatever the estimate's error
     high: Array
-
-
-def rounded(values: Array, toward: float) -> Array:
-    """To float32, in the direction of the infinity `toward`."""
-    with np.errstate(over="ignore"):
-        single = values.astype(np.float32)
-        wrong = single < values if toward > 0 else single > values
-        return frozen(np.where(wrong, np.nextafter(single, np.float32(toward)), single))
 
 
 def _outward(low: Array, high: Array) -> tuple[Array, Array]:
@@ -43,21 +36,34 @@ def input_limits(design: Design) -> tuple[Array, Array]:
 
 
 def board_limits(design: Design) -> BoardLimits:
-    spec, tables, (n, m) = design.spec, design.tables, design.spec.B.shape
+    spec, tables, centre, (n, m) = design.centred, design.tables, design.centre, design.spec.B.shape
     allowance, doubt = np.zeros(m), np.zeros(n)
     if tables.stand_in is not None:
         allowance, doubt = tables.stand_in.allowance, tables.stand_in.doubt
-    middle, reach = product(spec.Cm, spec.start.centre), product(np.abs(spec.Cm), spec.start.radius)
-    reach = reach + spec.uncertainty.noise + _ROUNDING * sensor_envelope(design)
-    weights = np.reshape([limit.weights for limit in spec.limits], (-1, n + m))
-    slack = product(np.abs(weights), np.pad(doubt, (0, m)) + (n + m) * _ROUNDING * tables.envelope)
-    low, high = np.reshape([(limit.low, limit.high) for limit in spec.limits], (-1, 2)).T
+    middle = centre.sample + product(spec.Cm, spec.start.centre) + product(spec.Dm, spec.idle)
+    reach = product(np.abs(spec.Cm), spec.start.radius) + spec.uncertainty.noise
+    reach += _ROUNDING * (sensor_envelope(design) + np.abs(centre.sample))
+
+    # The limits are the user's own, though the design may hold narrower ones.
+    limits, (states, inputs, rates) = (
+        design.spec.limits,
+        np.hsplit(design.spec.limit_weights, [n, n + m]),
+    )
+    rates = rates @ np.eye(m)[list(spec.rated)] / spec.T
+    inputs, sizes = np.hstack([inputs - rates, rates]), tables.envelope + np.abs(centre.xu)
+    errors = (n + 2 * m) * _ROUNDING * np.append(sizes, sizes[n:]) + np.pad(doubt, (0, 2 * m))
+    slack = product(np.abs(np.hstack([states, inputs])), errors)
+    there = product(design.spec.limit_weights[:, : n + m], centre.xu) + [
+        each.offset for each in limits
+    ]
+    low, high = np.transpose([(limit.low, limit.high) for limit in limits]) - there
     return BoardLimits(
         *input_limits(design),
+        rounded_within(design.spec.idle, *input_limits(design)),
         *_outward(spec.commands.low, spec.commands.high),
         rounded(allowance, -np.inf),
         *_outward(middle - reach, middle + reach),
-        frozen(weights[:, :n]),
-        frozen(weights[:, n:]),
+        frozen(states),
+        frozen(inputs),
         *_outward(low - slack, high + slack),
     )

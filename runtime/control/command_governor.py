@@ -13,7 +13,7 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from runtime.design.values import Design
 from runtime.law.governor import TOLERANCE
-from runtime.law.memory import Memory
+from runtime.law.memory import Memory, governed_state
 
 # The QP's bounds are drawn in by more than its error, so the scalar step can go all the way.
 _ACCURACY, _MARGIN = 1e-6, 1e-5
@@ -30,11 +30,17 @@ class CommandGovernor:
 
     def __init__(self, design: Design) -> None:
         spec, tables = design.spec, design.tables
-        n, p = len(spec.states), len(spec.outputs)
-        self._commands, self._table = spec.commands, tables.admissible
-        self._closed, self._driven = tables.Ad + tables.Bd @ spec.Kx, tables.Bd @ spec.Kv
-        self._unit = spec.commands.unit
-        self._Gx, self._Gv = self._table.G[:, :n], self._table.G[:, n:]
+        p, rated = len(spec.outputs), list(spec.rated)
+        self._commands, self._table, self._centre = (
+            design.wishes,
+            tables.admissible,
+            design.centre.v,
+        )
+        closed = np.vstack([tables.Ad + tables.Bd @ spec.Kx, spec.Kx[rated]])
+        self._closed = np.pad(closed, [(0, 0), (0, len(rated))])
+        self._driven = np.vstack([tables.Bd @ spec.Kv, spec.Kv[rated]])
+        self._unit = self._commands.unit
+        self._Gx, self._Gv = self._table.G[:, :-p], self._table.G[:, -p:]
         lengths = np.linalg.norm(self._Gv * self._unit, axis=1)
         self._movable = lengths > TOLERANCE
         self._lengths = lengths[self._movable]
@@ -47,7 +53,7 @@ class CommandGovernor:
         self._solver.setup(identity, np.zeros(p), rows, -ends, ends, verbose=False, **_SETTINGS)
 
     def nearest(self, xn: Array, r: Array) -> Array:
-        """NaN where the solver found nothing."""
+        """From the centre, with xn as `governed_state` has it. NaN where nothing was found."""
         if not (np.isfinite(r).all() and np.isfinite(xn).all() and self._movable.any()):
             return self._nothing
         r = np.clip(r, self._commands.low, self._commands.high)
@@ -86,11 +92,11 @@ class CommandGovernor:
         return np.array(result.x, np.float64), np.abs(result.y[: len(rows)])
 
     def target(self, memory: Memory, r: Array) -> Array:
-        """`nearest`, for the nominal state that the next governor step will look at."""
-        xn, push = memory.ahead.copy(), self._driven @ memory.v
+        """`nearest` to an absolute r, for the state that the next governor step will look at."""
+        xn, push = governed_state(memory), self._driven @ memory.v
         for _ in range(memory.progress.governor_due - memory.progress.tick):
             xn = self._closed @ xn + push
-        return self.nearest(xn, r)
+        return self.nearest(xn, r - self._centre)
 
     def first_command(self, xn: Array, what: str) -> Array:
         """An admissible command at `xn`, or an error that names `what` and the limit in the way."""

@@ -11,7 +11,7 @@ from l1rg_base.jit.compiled import bind
 from runtime.control.direct import new_issued, step
 from runtime.design.values import Design
 from runtime.law.constants import law_of
-from runtime.law.memory import new_memory, new_sample
+from runtime.law.memory import governed_state, new_memory, new_sample
 from runtime.law.status import NO_START, SENSOR_LOST, Status
 
 if TYPE_CHECKING:
@@ -55,10 +55,10 @@ class Controller:
     def step(self, x: ArrayLike, r: ArrayLike, applied: ArrayLike | None = None) -> Array:
         """One tick: the input to apply `delay` ticks from now, for the sample x and reference r.
 
-        x has a value for each of `spec.sensors`, which by default are the states.
+        x has a value for each of `spec.sensors`, which by default are the states. All is absolute.
 
         `applied` is the input that was applied during the tick that has just ended. Without it,
-        each result is assumed to reach the plant when due, and the input to be zero until then.
+        each result is assumed to reach the plant when due, with the idle input until then.
         A NaN or absurd x or r is ridden through, and shows in `status`.
         """
         sample, advance = self._sample, self._on_time
@@ -78,7 +78,7 @@ class Controller:
                 sample.target[:] = self._governor.target(self._memory, sample.r)
         if advance() & NO_START:
             governor = self._governor or command_governor(self._design)
-            sample.target[:] = governor.first_command(self._memory.ahead, "the first x")
+            sample.target[:] = governor.first_command(governed_state(self._memory), "the first x")
             advance()
             sample.target[:] = np.nan
         return self._copy_u()
@@ -86,12 +86,12 @@ class Controller:
     @property
     def v(self) -> Array:
         """The governed reference behind the last command."""
-        return self._memory.v.copy()
+        return self._memory.v + self._design.centre.v
 
     @property
     def estimate(self) -> Array:
         """The state, as estimated from the samples so far."""
-        return self._memory.xe.copy()
+        return self._memory.xe + self._design.centre.x
 
     @property
     def lost_sensor(self) -> str | None:

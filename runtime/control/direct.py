@@ -23,10 +23,8 @@ class Issued(Group):
 
 
 def new_issued(law: Law) -> Issued:
-    m = len(law.Kx)
-    return Issued(
-        np.zeros((law.delay + 1, m)), np.zeros((law.delay + 1, m)), np.zeros(m), tick_address(law)
-    )
+    idle = np.tile(law.origin.idle, (law.delay + 1, 1))
+    return Issued(idle, np.zeros_like(idle), np.array(law.origin.idle), tick_address(law))
 
 
 @inlined
@@ -34,7 +32,8 @@ def _was_command(law: Law, memory: Memory, applied: Array, issued: Issued, slot:
     """Is what was applied nearer to the command than to the fallback that a board would fly?"""
     from_command = from_fallback = 0.0
     for j in range(len(applied)):
-        fallback = issued.flown[j] + (0.0 if law.board_holds else dot(law.Kx, j, memory.xe))
+        feedback = dot(law.Kx, j, memory.xe) + law.origin.u[j] - law.origin.feedforward[j]
+        fallback = issued.flown[j] + (0.0 if law.board_holds else feedback)
         # A report that has been through float32 is still the command.
         off = abs(applied[j] - issued.u[slot, j]) - _FLOAT32 * abs(issued.u[slot, j])
         from_command += (max(off, 0.0) / law.guards.applied[j]) ** 2

@@ -16,7 +16,7 @@ from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import Struct, compiled, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.tall_matrix import blocked, padded
-from l1rg_base.jit.vectors import copy, dot, fill
+from l1rg_base.jit.vectors import copy, dot, fill, subtract
 from runtime.control.board_limits import BoardLimits, board_limits
 from runtime.control.direct import Issued, new_issued, step
 from runtime.design.values import Design
@@ -62,16 +62,36 @@ class StandIn(Group):
 
 
 def new_stand_in(design: Design) -> StandIn:
-    spec, limits, d = design.spec, board_limits(design), max(design.spec.delay, 1)
+    spec, law, limits, d = (
+        design.spec,
+        law_of(design),
+        board_limits(design),
+        max(design.spec.delay, 1),
+    )
     (s, n), (m, p) = spec.Cm.shape, spec.Kv.shape
     # With one row that always holds, the governor goes wherever it is told.
     sides = padded(np.full(1, -np.inf), -np.inf), padded(np.full(1, np.inf), np.inf)
-    free = Table(blocked(np.zeros((1, n + p))), *sides, frozen(limits.v_low), frozen(limits.v_high))
-    law = replace(law_of(design), table=free, governor_ticks=1)
+    free = Table(
+        blocked(np.zeros((1, law.table.G.shape[1]))),
+        *sides,
+        frozen(limits.v_low),
+        frozen(limits.v_high),
+    )
+    # And its reference is v, which travels as the law counts it.
+    origin = replace(
+        law.origin, r=frozen(np.zeros(p)), r_low=free.v_low, r_high=free.v_high, idle=limits.idle
+    )
+    law = replace(law, origin=origin, table=free, governor_ticks=1)
     tick = law, new_memory(law), new_sample(law), new_issued(law)
     rings = np.zeros((d, s)), Slot.array(d), np.zeros((d, m + p))
     return StandIn(
-        *tick, limits, Count.new(idle=d), Report.new(), *rings, np.zeros(m), np.zeros(n + p)
+        *tick,
+        limits,
+        Count.new(idle=d),
+        Report.new(),
+        *rings,
+        np.array(limits.idle),
+        np.zeros(n + p),
     )
 
 
@@ -83,8 +103,8 @@ def power_on(board: StandIn) -> None:
     report.seen = report.passed = report.alarm = report.sensor = 0
     board.memory.progress.tick, board.memory.progress.engaged = -1, False
     for slot in range(len(board.issued.u)):
-        fill(board.issued.u[slot], 0.0)
-    fill(board.u, 0.0)
+        copy(board.limits.idle, board.issued.u[slot])
+    copy(board.limits.idle, board.u)
     begin_session(board, 0)
 
 
@@ -172,7 +192,7 @@ def _run_law(board: StandIn) -> None:
 @inlined
 def _first_passed(board: StandIn) -> int:
     """1 + the first limit that the estimate, with the input felt up to it, is clearly past."""
-    limits, xe, felt = board.limits, board.memory.xe, board.memory.inputs[: len(board.u)]
+    limits, xe, felt = board.limits, board.memory.xe, board.memory.inputs[: 2 * len(board.u)]
     for row in range(len(limits.low)):
         value = dot(limits.on_states, row, xe) + dot(limits.on_inputs, row, felt)
         if value < limits.low[row] or value > limits.high[row]:
@@ -201,7 +221,7 @@ def _actuate(board: StandIn) -> None:
     )
     board.count.alone = 0 if arrived else board.count.alone + 1
     if board.memory.progress.engaged:
-        copy(board.u, board.memory.inputs[-len(own) :])
+        subtract(board.u, board.law.origin.u, board.memory.inputs[-len(own) :])
         copy(board.u, board.issued.u[(board.memory.progress.tick - 1) % len(board.issued.u)])
 
 

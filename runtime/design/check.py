@@ -1,9 +1,12 @@
 """The compiled code checks no index, so a design's shapes and sizes are checked as it is read."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from l1rg_base.arrays import Array
 from runtime.design import spec as sizes
+from runtime.design.spec import Spec
 from runtime.design.values import Design
 
 
@@ -23,11 +26,9 @@ def _check_law(design: Design) -> None:
     spec, tables, proof = design.spec, design.tables, design.certificate
     gains, (n, m) = tables.gains, spec.B.shape
     s, q = len(spec.sensors), len(gains.loads)
-    _require(0 < s <= sizes.MAX_SENSORS and m <= q <= n + m, "the count of sensors or loads")
-    _require(0 <= spec.dead_time / spec.T < sizes.MAX_DEAD_TICKS + 0.5, "dead_time")
+    _require(m <= q <= n + m and set(gains.loads[m:]) <= set(spec.states), "loads")
     _require(len(gains.spares) in (0, s) and 0 <= tables.settling_ticks < 2**31, "the observers")
-    _shaped((s, n), Cm=spec.Cm, first=gains.first.T)
-    _shaped((s,), noise=spec.uncertainty.noise)
+    _shaped((n, s), first=gains.first)
     _shaped((n, q), effect=gains.effect)
     _shaped((m, q), cancel=gains.cancel)
     _shaped((q,), pole=gains.pole)
@@ -61,40 +62,71 @@ def _check_law(design: Design) -> None:
         _shaped((n,), finite=False, observed_bound=proof.observed_bound)
 
 
-def check_design(design: Design) -> None:
-    """Raises ValueError at the first thing that does not fit."""
-    spec, tables, proof = design.spec, design.tables, design.certificate
-    n, m, p = len(spec.states), len(spec.inputs), len(spec.outputs)
+def _check_spec(spec: Spec) -> None:
+    n, m, p, s = map(len, (spec.states, spec.inputs, spec.outputs, spec.sensors))
     _require(0 < n <= sizes.MAX_STATES and 0 < m <= sizes.MAX_INPUTS, "the plant's size")
     _require(0 < p <= sizes.MAX_OUTPUTS and 0 <= spec.delay <= sizes.MAX_DELAY, "outputs or delay")
+    _require(0 < s <= sizes.MAX_SENSORS, "the count of sensors")
     _require(0 < spec.T <= spec.Td <= (sizes.MAX_GOVERNOR_TICKS + 0.5) * spec.T < 1e12, "T or Td")
+    _require(0 <= spec.dead_time / spec.T < sizes.MAX_DEAD_TICKS + 0.5, "dead_time")
     _require(0 < spec.scenario.duration / spec.T <= sizes.MAX_SCENARIO_TICKS + 1, "duration")
-    _require(design.baud is None or design.baud > 0, "baud")
+    _require(list(spec.rated) == sorted(set(spec.rated) & set(range(m))), "rated")
 
-    doubt, schedule, table = spec.uncertainty, spec.scenario.reference, tables.admissible
-    _shaped((n, n), A=spec.A, Ae=spec.Ae, Ad=tables.Ad)
-    _shaped((n, m), B=spec.B, Bd=tables.Bd)
-    _shaped((m, n), Kx=spec.Kx)
-    _shaped((p, n), C=spec.C, rest=tables.rest)
-    _shaped((m, p), Kv=spec.Kv, Kv_inverse=tables.Kv_inverse.T)
-    _shaped((n,), unmatched=doubt.unmatched, x0=spec.scenario.x0)
+    doubt, schedule, trim = spec.uncertainty, spec.scenario.reference, spec.trim
+    _shaped((n, n), A=spec.A, Ae=spec.Ae)
+    _shaped((n, m), B=spec.B, Kx=spec.Kx.T)
+    _shaped((p, n), C=spec.C)
+    _shaped((m, p), Kv=spec.Kv, D=spec.D.T)
+    _shaped((s, n), Cm=spec.Cm)
+    _shaped((s, m), Dm=spec.Dm)
+    _shaped((s,), noise=doubt.noise, trim_sample=trim.sample)
+    _shaped((n,), unmatched=doubt.unmatched, x0=spec.scenario.x0, trim_x=trim.x)
     _shaped((n,), start_low=spec.start.low, start_high=spec.start.high)
-    _shaped((m,), bound=doubt.bound, bandwidth=design.bandwidth)
-    _shaped((p,), commands_low=spec.commands.low, commands_high=spec.commands.high)
-    _shaped((n + m,), envelope=tables.envelope)
+    _shaped((m,), bound=doubt.bound, idle=spec.idle, trim_u=trim.u)
+    _shaped((m + n,), middle=doubt.middle)
+    _shaped((p,), commands_low=spec.commands.low, commands_high=spec.commands.high, trim_v=trim.v)
     for limit in spec.limits:
-        _shaped((n + m,), weights=limit.weights)
+        _shaped((spec.quantities,), weights=limit.weights)
+    for output in spec.untracked:
+        _shaped((n + m,), untracked=output.weights)
     _shaped((max(len(schedule.times), 1), p), reference=schedule.values)
     _shaped((len(schedule.values),), reference_times=schedule.times)
-    _shaped((len(table.G), n + p), G=table.G)
-    _shaped((len(table.G),), finite=False, low=table.low, high=table.high)
-    _shaped((m,), finite=False, adaptive=proof.adaptive_bound)
-    _require(len(table.names) == len(table.counts) and sum(table.counts) == len(table.G), "counts")
-    _require(len(spec.scenario.f) == m and len(proof.limits) == len(spec.limits), "f or limits")
-    _require(set(proof.tube) == {*spec.states, *spec.inputs}, "tube")
+    _require(len(spec.scenario.f) == m and len(doubt.declared) == m + n, "f or its bounds")
     _require(spec.scenario.w is None or len(spec.scenario.w) == n, "w")
+    if spec.cost is not None and spec.R is not None:
+        _shaped((n + m, n + m), cost=spec.cost)
+        _shaped((m, m), R=spec.R)
+    if spec.discrete is not None:
+        _shaped((n, n), discrete_A=spec.discrete.A)
+        _shaped((n, m), discrete_B=spec.discrete.B)
     if (other := spec.second_choice) is not None:
         _shaped((m, n), second_Kx=other.Kx)
         _shaped((m, p), second_Kv=other.Kv)
         _require(spec.T <= other.Td <= (sizes.MAX_GOVERNOR_TICKS + 0.5) * spec.T, "the second Td")
+
+
+def check_design(design: Design) -> None:
+    """Raises ValueError at the first thing that does not fit."""
+    spec, tables, proof = design.spec, design.tables, design.certificate
+    for each in (spec, design.centred):
+        _check_spec(each)
+    shared = attrgetter(
+        "states", "inputs", "outputs", "sensors", "rated", "T", "Td", "delay", "lag"
+    )
+    _require(shared(spec) == shared(design.centred), "centred")
+    _require(design.baud is None or design.baud > 0, "baud")
+
+    (n, m), p, table = spec.B.shape, len(spec.outputs), tables.admissible
+    _shaped((n, n), Ad=tables.Ad)
+    _shaped((n, m), Bd=tables.Bd)
+    _shaped((p, n), rest=tables.rest)
+    _shaped((p, m), Kv_inverse=tables.Kv_inverse)
+    _shaped((m,), bandwidth=design.bandwidth)
+    _shaped((n + m,), envelope=tables.envelope)
+    _shaped((len(table.G), n + len(spec.rated) + p), G=table.G)
+    _shaped((len(table.G),), finite=False, low=table.low, high=table.high)
+    _shaped((m,), finite=False, adaptive=proof.adaptive_bound)
+    _require(len(table.names) == len(table.counts) and sum(table.counts) == len(table.G), "counts")
+    _require(len(proof.limits) == len(spec.limits) <= len(design.centred.limits), "limits")
+    _require(set(proof.tube) == {*spec.states, *spec.inputs}, "tube")
     _check_law(design)

@@ -8,8 +8,30 @@ from pydantic import TypeAdapter
 
 from runtime.design import container
 from runtime.design.check import check_design
-from runtime.design.spec import MAX_STATES
+from runtime.design.spec import MAX_OUTPUTS, MAX_STATES
 from runtime.design.values import Design
+
+
+def _upgrade_spec(spec: dict[str, Any], n: int, m: int, p: int) -> None:
+    """Zero is its trim, its centre and the middle of every load."""
+    x, u, doubt = np.zeros(n), np.zeros(m), dict(spec["uncertainty"])
+    bounds = [*doubt["bound_expressions"], *map(repr, doubt["unmatched"])]
+    spec |= {
+        "sensors": spec["states"],
+        "Cm": np.eye(n),
+        "D": np.zeros((p, m)),
+        "Dm": np.outer(x, u),
+    }
+    spec |= {"trim": {"x": x, "u": u, "v": np.zeros(p), "sample": x}, "idle": u}
+    spec |= {"rated": (), "untracked": ()}
+    spec |= dict.fromkeys(["second_choice", "discrete", "cost", "R"]) | {
+        "dead_time": 0,
+        "units": {},
+    }
+    spec["uncertainty"] = doubt | {
+        "middle": np.zeros(m + n),
+        "declared": [{"high": bound} for bound in bounds],
+    }
 
 
 def _upgrade_format_1(document: Any) -> None:
@@ -18,7 +40,8 @@ def _upgrade_format_1(document: Any) -> None:
     if not (isinstance(spec, dict) and isinstance(tables, dict)):
         raise TypeError("spec and tables must be objects")
     states, inputs = (np.eye(min(len(spec[key]), MAX_STATES)) for key in ("states", "inputs"))
-    spec |= {"sensors": spec["states"], "Cm": states, "dead_time": 0.0, "second_choice": None}
+    _upgrade_spec(spec, len(states), len(inputs), min(len(spec["outputs"]), MAX_OUTPUTS))
+    document["centred"] = spec
     tables |= {"residual": None, "fallback": "baseline", "settling_ticks": 0}
     tables["gains"] = {
         "loads": spec["inputs"],

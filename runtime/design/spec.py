@@ -1,15 +1,16 @@
 """A spec after reading: plain numbers, every default filled in.
 
 It lives here because a design carries its spec; `offline_design.spec.reader` makes one.
-n, m, p and s count the states, inputs, outputs and sensors.
+n, m, p and s count the states, inputs, outputs and sensors, and k the inputs with a limited rate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from l1rg_base.arrays import Array, Matrix, Vector
+from l1rg_base.arrays import Array, Matrix, Vector, frozen
 from l1rg_base.errors import InputError
 
 MAX_STATES = 64
@@ -29,16 +30,21 @@ MAX_FLOWN_TICKS = 10_000_000  # a run keeps them all in memory
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """low <= weights . (x, u) <= high, with low < 0 < high. An open side is infinite."""
+    """low <= weights . (x, u, rates) + offset <= high. An open side is infinite."""
 
     name: str
-    weights: Vector  # (n + m,)
+    weights: Vector  # (n + m + k,)
     low: float
     high: float
+    offset: float = 0.0
+
+    def at(self, rest: Array) -> float:
+        """Its value where (x, u) stands still."""
+        return float(self.weights[: len(rest)] @ rest + self.offset)
 
     @property
     def room(self) -> float:
-        """The distance from the operating point to the nearer side."""
+        """In a centred spec, the distance from the centre to the nearer side."""
         return min(self.high, -self.low)
 
 
@@ -67,10 +73,30 @@ class Box:
         """A size to divide each element by: its reach, or 1 where that is zero."""
         return np.where(self.reach > 0, self.reach, 1)
 
+    def less(self, origin: Array) -> "Box":
+        return Box(frozen(self.low - origin), frozen(self.high - origin))
+
+    def within(self, other: "Box") -> "Box":
+        return Box(*(frozen(np.clip(end, other.low, other.high)) for end in (self.low, self.high)))
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A state of rest."""
+
+    x: Vector  # (n,)
+    u: Vector  # (m,)
+    v: Vector  # (p,) the command that holds it
+    sample: Vector  # (s,) what the sensors read there
+
+    @property
+    def xu(self) -> Array:
+        return np.concatenate([self.x, self.u])
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """References, each held until the next. The reference is zero before the first."""
+    """References, each held until the next. The reference is the trim before the first."""
 
     times: Vector  # (rows,) in seconds, rising; at least one
     values: Matrix  # (rows, p)
@@ -88,14 +114,41 @@ class Scenario:
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """How wrong the model may be, as bounds on absolute values."""
+class Declared:
+    """The range of a load, as expressions in the states and the inputs."""
 
-    bound: Vector  # (m,) on f, anywhere inside the limits
+    high: str
+    low: str | None = None  # None is -high
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """How wrong the model may be. A load is each input's f, and then each state's w."""
+
+    bound: Vector  # (m,) on the distance of f from its middle, anywhere inside the limits
     noise: Vector  # (s,) on each sensor's error
-    unmatched: Vector  # (n,) on a disturbance of each state's derivative
-    bound_expressions: tuple[str, ...]  # (m,) `bound` as a function of the states
+    unmatched: Vector  # (n,) as `bound`, for w
+    middle: Vector  # (m + n,)
+    declared: tuple[Declared, ...]  # (m + n,)
     lipschitz_expressions: tuple[str, ...] | None  # (m,) None where the spec gives none
+
+    @property
+    def radius(self) -> Array:
+        """(m + n,): infinite for a load that grows with a quantity that has no limit."""
+        return np.concatenate([self.bound, self.unmatched])
+
+    @property
+    def loads(self) -> Box:
+        return Box(self.middle - self.radius, self.middle + self.radius)
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete:
+    """The model as it was given, where that was in discrete time."""
+
+    A: Matrix
+    B: Matrix
+    dt: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +162,11 @@ class SecondChoice:
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """x' = A x + B (u + f) + w with the outputs C x, under the baseline law u = Kx x + Kv v.
+    """x' = A x + B (u + f) + w with the outputs C x + D u, under the law u = Kx x + Kv v.
 
-    The sensors read Cm x, and the plant feels each input `dead_time` after it is applied.
+    The sensors read Cm x + Dm u, and the plant feels each input `dead_time` after it is applied.
+    These equations count from `trim`. All else is absolute, as its owner wrote it, except in a
+    *centred* spec: there `trim` is the design's centre, and every range counts from it.
     """
 
     name: str
@@ -122,13 +177,23 @@ class Spec:
     A: Matrix  # (n, n) continuous time
     B: Matrix  # (n, m) full column rank
     C: Matrix  # (p, n)
+    D: Matrix  # (p, m)
     Cm: Matrix  # (s, n)
+    Dm: Matrix  # (s, m) of the input during the tick before the sample
+    untracked: tuple[Limit, ...]  # the other outputs that have a name, with open sides
+    discrete: Discrete | None
+    trim: Point
+    units: dict[str, str]  # labels, by name
     dead_time: float  # a multiple of T
     Kx: Matrix  # (m, n)
     Kv: Matrix  # (m, p)
+    cost: Matrix | None  # (n + m, n + m) the LQR's weights on (x, u) that are not R
+    R: Matrix | None  # (m, m)
+    rated: tuple[int, ...]  # (k,) the inputs whose rate is limited
     limits: tuple[Limit, ...]
-    commands: Box  # (p,) finite, and holds zero
+    commands: Box  # (p,) finite
     start: Box  # (n,) finite
+    idle: Vector  # (m,) the input until the first command
     uncertainty: Uncertainty
     T: float
     bandwidth: Vector | None  # (m,) in rad/s; None is "auto"
@@ -156,7 +221,28 @@ class Spec:
     @property
     def measures_states(self) -> bool:
         """Is a sample the state itself?"""
-        return np.array_equal(self.Cm, np.eye(len(self.states)))
+        return np.array_equal(self.Cm, np.eye(len(self.states))) and not self.Dm.any()
+
+    @property
+    def quantities(self) -> int:
+        """The length of a limit's weights."""
+        return sum(self.B.shape) + len(self.rated)
+
+    @property
+    def limit_weights(self) -> Array:
+        """(limits, n + m + k)"""
+        return np.reshape([limit.weights for limit in self.limits], (-1, self.quantities))
+
+    def outputs_at(self, x: Array, u: Array) -> Array:
+        """x and u may have a row for each tick."""
+        return _read_out(self.C, self.D, self.trim, self.trim.v, x, u)
+
+    def sample_at(self, x: Array, u: Array) -> Array:
+        return _read_out(self.Cm, self.Dm, self.trim, self.trim.sample, x, u)
+
+    def label(self, name: str) -> str:
+        """A name with its unit, for a table or an axis."""
+        return f"{name} ({self.units[name]})" if name in self.units else name
 
     @property
     def governor_ticks(self) -> int:
@@ -176,15 +262,39 @@ class Spec:
 
     def plain_limits(self) -> Box:
         """The range of each of (x, u) under the limits that are on it alone."""
-        size = len(self.states) + len(self.inputs)
-        low, high = np.full(size, -np.inf), np.full(size, np.inf)
-        for limit in self.limits:
-            (used,) = np.nonzero(limit.weights)
-            if len(used) == 1:
-                ends = np.array([limit.low, limit.high]) / limit.weights[used]
-                low[used] = np.maximum(low[used], ends.min())
-                high[used] = np.minimum(high[used], ends.max())
-        return Box(low, high)
+        return plain_box(self.limits, sum(self.B.shape))
+
+
+def no_scenario(T: float, x0: Array, m: int, p: int) -> Scenario:
+    """For a spec that is not flown."""
+    return Scenario(T, frozen(x0), ("0",) * m, Schedule(frozen([0]), frozen([[0] * p])))
+
+
+def plain_box(limits: Sequence[Limit], size: int) -> Box:
+    low, high = np.full(size, -np.inf), np.full(size, np.inf)
+    for limit in limits:
+        (used,) = np.nonzero(limit.weights)
+        if len(used) == 1 and used[0] < size:
+            ends = (np.array([limit.low, limit.high]) - limit.offset) / limit.weights[used]
+            low[used] = np.maximum(low[used], ends.min())
+            high[used] = np.minimum(high[used], ends.max())
+    return Box(low, high)
+
+
+def kinds_of(
+    states: Sequence[str], inputs: Sequence[str], outputs: Sequence[str]
+) -> dict[str, str]:
+    """What each name is, for a message."""
+    groups = {"an output": outputs, "an input": inputs, "a state": states}
+    return {name: kind for kind, names in groups.items() for name in names}
+
+
+def _read_out(C: Array, D: Array, trim: Point, at_trim: Array, x: Array, u: Array) -> Array:
+    values = x @ C.T + (at_trim - C @ trim.x)
+    # An input that is not known must not spoil what does not depend on it.
+    for row in np.flatnonzero(D.any(axis=1)):
+        values[..., row] += (u - trim.u) @ D[row]
+    return np.asarray(values)
 
 
 def check_governor_ticks(spec: Spec) -> None:

@@ -6,16 +6,24 @@ from typing import Literal
 
 from pydantic import TypeAdapter
 
-from l1rg_base.arrays import Matrix, Vector
+from l1rg_base.arrays import Array, Matrix, Vector
 from runtime.design import container
-from runtime.design.spec import Box, Spec
+from runtime.design.spec import Box, Point, Spec
+
+# What a board of protocol 1 flies without a command: the baseline law, or the last input.
+# "unstable" is the last input too, on a plant that this does not keep stable. "absent": such a
+# board cannot even start it.
+Fallback = Literal["baseline", "hold", "unstable", "absent"]
 
 
 @dataclass(frozen=True, eq=False)
 class AdmissibleSet:
-    """low <= G (xn, v) <= high: holding v from xn keeps the tightened limits for ever."""
+    """low <= G (xn, last, v) <= high: holding v from xn keeps the tightened limits for ever.
 
-    G: Matrix  # (rows, n + p), scaled so that the nearer bound of a row is about 1
+    `last` is the nominal system's last input, where its rate is limited.
+    """
+
+    G: Matrix  # (rows, n + k + p), scaled so that the nearer bound of a row is about 1
     low: Vector  # (rows,)
     high: Vector  # (rows,)
     names: tuple[str, ...]  # what the rows guard
@@ -91,15 +99,13 @@ class StandIn:
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """All that the tick needs beyond the spec's gains."""
+    """All that the tick needs beyond the spec's gains. They count from the design's centre."""
 
     Ad: Matrix  # (n, n)
     Bd: Matrix  # (n, m)
     gains: Gains
     residual: Residual | None
-    # What a board flies without a command: the baseline law, or the last input. "unstable" is the
-    # last input too, on a plant that this does not keep stable.
-    fallback: Literal["baseline", "hold", "unstable"]
+    fallback: Fallback
     settling_ticks: int  # of the observer
     rest: Matrix  # (p, n): the command whose steady state is nearest to a state
     Kv_inverse: Matrix  # (p, m)
@@ -146,23 +152,42 @@ class Certificate:
     prediction_bound: Vector  # (s,) on xtilde
     estimate_bound: Vector  # (q,) on sigma
     adaptive_bound: Vector  # (m,) on ua
-    holdable: Box | None = None  # (p,) the references that can be held, each with the rest at 0
+    holdable: Box | None = None  # (p,) the references that can be held, one at a time
     largest_delay: int | None = None
     conditions: tuple[Condition, ...] = ()
     figures: dict[str, float] = field(default_factory=dict)  # a method's own named constants
     notes: tuple[str, ...] = ()
     observed_bound: Vector | None = None  # (n,) on xe - xn; None where xe is the sample
+    reachable: Box | None = None  # (p,) as `holdable`, with the rest wherever they help
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     spec: Spec
+    centred: Spec  # what the tables were made for: the spec or a narrower one, from the centre
     bandwidth: Vector  # (m,) as given, or as tuned
     baud: int | None  # None: it cannot fly over a serial line
     tables: Tables
     certificate: Certificate
     # The rivals `rg` and `rrg` govern the measured state, where L1-RG governs the nominal one.
     controller: Literal["l1rg", "rg", "rrg"] = "l1rg"
+
+    @property
+    def centre(self) -> Point:
+        """The state of rest from which the law counts."""
+        return self.centred.trim
+
+    @property
+    def wishes(self) -> Box:
+        """The spec's commands, from the centre. Those of `centred` may be narrower."""
+        return self.spec.commands.less(self.centre.v)
+
+    @property
+    def middle_loads(self) -> Array:
+        """(q,): what the estimates count from."""
+        spec, m = self.spec, len(self.spec.inputs)
+        others = (m + spec.states.index(name) for name in self.tables.gains.loads[m:])
+        return spec.uncertainty.middle[[*range(m), *others]]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design file, atomically."""

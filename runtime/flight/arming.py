@@ -9,6 +9,8 @@ from runtime.control.board_limits import input_limits
 from runtime.design.values import Design
 from runtime.law.constants import credible_samples
 
+_TINY = np.finfo(np.float32).tiny
+
 
 def flight_baud(design: Design) -> int:
     """The design's baud rate, or an error that says why it cannot fly over a line."""
@@ -39,6 +41,11 @@ def protocol_of(design: Design, asked: int | None = None) -> int:
             "a board of protocol 1 cannot fly this design: without an observer and prediction, "
             "its fallback would not keep the plant stable. It takes protocol 2."
         )
+    if protocol == 1 and design.tables.fallback == "absent":
+        raise InputError(
+            "a board of protocol 1 cannot fly this design: its inputs start at zero, and must be "
+            "allowed there. It takes protocol 2."
+        )
     return protocol
 
 
@@ -49,8 +56,9 @@ def arming(design: Design, session: int) -> tuple[Arm, Fallback]:
     gain = spec.Kx @ design.tables.gains.first
     fallback = Fallback(
         Kx=gain.ravel() if design.tables.fallback == "baseline" else np.zeros(gain.size),
-        low=low,
-        high=high,
-        trusted=credible_samples(design),
+        # Such a board wants zero strictly inside.
+        low=np.where(low == 0, -_TINY, low),
+        high=np.where(high == 0, _TINY, high),
+        trusted=credible_samples(design) + np.abs(design.centre.sample),
     )
     return Arm(VERSION, len(spec.sensors), m, spec.delay, session, spec.period_ns), fallback

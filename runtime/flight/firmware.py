@@ -6,7 +6,8 @@ import numpy as np
 
 from firmware_bridge.board_design import BoardDesign
 from firmware_bridge.board_files import BoardSizes
-from runtime.control.board_limits import board_limits, rounded
+from l1rg_base.arrays import rounded
+from runtime.control.board_limits import board_limits
 from runtime.design.values import Design
 from runtime.flight.arming import flight_baud
 from runtime.law.constants import law_of
@@ -41,7 +42,9 @@ def board_design(design: Design) -> BoardDesign:
     numbers = {
         "step": np.hstack([law.Ad - np.eye(n), law.Bd]),
         "nominal_step": np.hstack([law.Am - np.eye(n), law.Bv]),
-        "sensing": law.Cm,
+        "sensing": np.hstack([law.Cm, law.Dm]),
+        "origin_y": law.origin.y,
+        "origin_u": law.origin.u,
         "effect": observers.effect,
         "first": observers.first,
         "centre": observers.centre,

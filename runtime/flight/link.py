@@ -57,6 +57,7 @@ _CALL_EVERY = 10  # silent ticks between repeats of ARM or PROBE
 _SLOW_TICK = libc.SECOND // 100  # ARM is then repeated at each
 _STALE_RUN = 100  # after so many stale frames in a row, it is our count that is wrong
 _LONGEST_WAIT = libc.SECOND // 10  # so that a stop is seen soon, however long T is
+_STALLED = libc.SECOND
 NO_TOKEN = -1
 HEARD, LOADED = range(2)
 
@@ -91,6 +92,7 @@ class LinkState(Struct):
     stale: int  # duplicate and reordered frames
     unsent: int  # frames that did not fit in the port
     received_ns: int
+    sampled_ns: int  # when the last new sample was; 0 before the first
     stands_in: bool  # the board speaks protocol 2
     seen: int  # by the board, as of its last report
     first_tick: int  # that the board flew after its HELLO; an earlier sample was for someone else
@@ -155,7 +157,8 @@ def read_more(link: Link, last: int) -> bool:
     state, inbox, now = link.state, link.inbox, libc.now()
     if now >= state.deadline:
         state.deadline = now + state.period_ns
-        # In lockstep it is SYNC that marks the ticks.
+        # In lockstep it is SYNC that marks the ticks, for as long as the other end sends anything.
+        state.lockstep &= now - state.received_ns < _STALLED
         if not state.lockstep:
             _silent_tick(link, last)
     until = now if inbox.backlog else min(state.deadline, now + _LONGEST_WAIT)
@@ -268,6 +271,7 @@ def load_sample(link: Link, sample: Sample, delay: int) -> None:
     if moment.has_state:
         copy(link.nominal, sample.state)
     state.confirmed = state.waiting = state.heard = True
+    state.sampled_ns = state.received_ns
     state.silent, state.deadline = 0, state.received_ns + state.period_ns * 3 // 2
 
 

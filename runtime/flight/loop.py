@@ -104,6 +104,7 @@ def _serve(
         entry = log.rows.entries[slot]
         entry.received_ns, entry.latency_ns = state.received_ns, min(latency, 2**31 - 1)
         entry.fresh, entry.booted, state.booted = first, state.booted, False
+        entry.lockstep = state.lockstep
         note_report(entry, report)
         entry.mode, entry.cause = link.machine.mode, link.machine.cause
         publish_row(log)

@@ -26,7 +26,7 @@ def new_references(spec: Spec, schedule: Schedule | None) -> References:
     # A time that is a whole number of ticks must not slip to the next one by rounding.
     ticks = np.ceil(np.clip(times / spec.T - 1e-6, 0, 2.0**62)).astype(np.int64)
     nothing = np.full(p, np.nan)
-    return References(ticks, frozen(np.vstack([np.zeros(p), values])), nothing, nothing.copy())
+    return References(ticks, frozen(np.vstack([spec.trim.v, values])), nothing, nothing.copy())
 
 
 @compiled

@@ -26,11 +26,11 @@ from runtime.flight.loop import fly
 from runtime.flight.modes import Cause, Mode, advance
 from runtime.flight.references import new_references, reference_at
 from runtime.law.constants import law_of
-from runtime.law.memory import new_memory, new_sample
+from runtime.law.memory import governed_state, new_memory, new_sample
 from runtime.law.status import NO_START
 from runtime.law.tick import tick_address
 from runtime.record.ring import Rows, new_log, take_rows
-from runtime.record.verdict import Tally
+from runtime.record.tally import Ending, Tally
 
 LOG_ROWS = 16384
 _POLL = 0.1  # seconds; each turn of Python may hold up the kernel's work on the port
@@ -41,10 +41,11 @@ _FIRST_ANSWER = 5.0  # opening a port may reset the board
 class Flight:
     """Everything is compiled and allocated here; `rows` then flies it.
 
-    Without a schedule the reference is whatever is posted in `references.live`.
+    Without a schedule the reference is whatever is posted in `references.live`. A `patient` flight
+    waits out any silence: its board is on a bench of its own, in lockstep.
     """
 
-    def __init__(self, design: Design, schedule: Schedule | None) -> None:
+    def __init__(self, design: Design, schedule: Schedule | None, patient: bool = False) -> None:
         spec, law = design.spec, law_of(design)
         self.design, self.baud, self.tally = design, flight_baud(design), Tally(design)
         self.references = new_references(spec, schedule)
@@ -53,6 +54,7 @@ class Flight:
         self._fingerprint = fingerprint_of(design)
         self.refused: list[str] = []
         self.failure: Exception | None = None
+        self._patient, self._rebooted, self._ended_ns = patient, False, 0
         self._memory, self._r = new_memory(law), np.zeros(len(spec.outputs))
         self._fly = bind(
             fly, law, self._memory, new_sample(law), self.link, self.references, self.log
@@ -108,7 +110,6 @@ class Flight:
             self.stop()
             for thread in threads:
                 thread.join()
-            self.tally.link_lost |= self.failure is not None and not self.link.state.stands_in
             unlock_memory()
 
     def _take(self, say: Callable[[str], object]) -> Rows:
@@ -116,6 +117,8 @@ class Flight:
             say(self._news.get())
         rows, link = take_rows(self.log), self.link
         self.tally.add(rows.trace(self.design))
+        given_up = self.failure is not None and not link.state.stands_in
+        self.tally.ending = Ending(self._silence(), self._rebooted or given_up)
         self.tally.counts |= {
             "garbled frames": int(link.decoder.state.rejected),
             "stale frames": int(link.state.stale),
@@ -124,10 +127,20 @@ class Flight:
         }
         return rows
 
+    def _silence(self) -> int:
+        """Ticks since the last sample."""
+        state = self.link.state
+        if state.lockstep or not state.sampled_ns or (state.confirmed and not state.silent):
+            return int(state.silent)
+        return int((self._ended_ns or time.monotonic_ns()) - state.sampled_ns) // int(
+            state.period_ns
+        )
+
     def _check_silence(self) -> None:
         state, T = self.link.state, self.design.spec.T
-        if state.silent * T > max(self._timeout, 10 * T) and not (state.stop or state.lockstep):
-            self.failure = LinkError(f"{self.device}: no sample for {state.silent * T:.3g} s.")
+        seconds = T * (self._silence() if state.confirmed else int(state.silent))
+        if seconds > max(self._timeout, 10 * T) and not (state.stop or self._patient):
+            self.failure = LinkError(f"{self.device}: no sample for {seconds:.3g} s.")
             self.stop()
 
     def _fly_thread(self) -> None:
@@ -148,6 +161,7 @@ class Flight:
             if not self.link.state.stop:
                 self.failure = error
         finally:
+            self._ended_ns = time.monotonic_ns()
             self.stop()
             self._port.close()
 
@@ -172,7 +186,7 @@ class Flight:
             state.booted = True
             # After a reboot the board counts from zero again; the schedule must not.
             self.references.ticks[:] -= progress.tick + 1
-            self.tally.link_lost |= progress.tick >= 0
+            self._rebooted |= progress.tick >= 0
         arming_frame = (
             frame(arm_payload(session, self._fingerprint))
             if state.stands_in
@@ -188,8 +202,9 @@ class Flight:
 
     def _reconnect(self, reopen: bool) -> None:
         advance(self.link.machine, Cause.NO_BOARD)
-        self.link.state.silent, give_up = 0, time.monotonic() + self._timeout
-        while not self.link.state.stop:
+        state, give_up = self.link.state, time.monotonic() + self._timeout
+        state.silent, state.confirmed, state.lockstep = 0, False, False
+        while not state.stop:
             try:
                 if reopen:
                     self._port.close()
@@ -223,7 +238,7 @@ class Flight:
         memory, progress = self._memory, self._memory.progress
         if not progress.engaged and progress.status & NO_START:
             governor = self._governor or command_governor(self.design)
-            return governor.first_command(memory.ahead.copy(), "the state")
+            return governor.first_command(governed_state(memory), "the state")
         if not progress.engaged or self._governor is None:
             return np.nan
         reference_at(self.references, int(progress.governor_due), self._r)

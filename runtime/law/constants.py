@@ -17,10 +17,30 @@ _FILTER_SETTLED, _FILTER_FORGOTTEN = 5.0, 25.0  # time constants
 _MAX_LISTEN_TICKS = 1000
 
 
+class Origin(Group):
+    """The centre, from which the law counts. All that enters or leaves the tick is absolute."""
+
+    y: Array  # (s,)
+    r: Array  # (p,)
+    u: Array  # (m,)
+    feedforward: Array  # (m,) u less what the board's fallback makes of y
+    idle: Array  # (m,) the input until the first command
+    r_low: Array  # (p,) where a reference is clipped, from the centre
+    r_high: Array
+
+
+class Rates(Group):
+    """The rows of the baseline law for the inputs whose rate is limited."""
+
+    inputs: NDArray[np.int64]  # (k,)
+    Kx: Array  # (k, n)
+    Kv: Array  # (k, p)
+
+
 class Table(Group):
     """The admissible set, padded with rows that always hold."""
 
-    G: Array  # (rows, n + p), `blocked`
+    G: Array  # (rows, n + k + p), `blocked`
     low: Array  # (rows,)
     high: Array  # (rows,)
     v_low: Array  # (p,)
@@ -79,6 +99,7 @@ class Law(Group):
     Ad: Array  # (n, n)
     Bd: Array  # (n, m)
     Cm: Array  # (s, n)
+    Dm: Array  # (s, m)
     Am: Array  # (n, n): Ad + Bd Kx
     Bv: Array  # (n, p): Bd Kv
     Kx: Array  # (m, n)
@@ -87,6 +108,9 @@ class Law(Group):
     cancel: Array  # (m, q)
     rest: Array  # (p, n)
     Kv_inverse: Array  # (p, m)
+    idle: Array  # (m,) from the centre
+    origin: Origin
+    rates: Rates
     observers: Observers
     predictor: Predictor
     start: Start
@@ -110,8 +134,8 @@ def product(M: Array, N: Array) -> Array:
 
 
 def sensor_envelope(design: Design) -> Array:
-    """(s,): no sensor reads more, but for its noise."""
-    return product(np.abs(design.spec.Cm), design.tables.envelope[: len(design.spec.states)])
+    """(s,): no sensor reads further from the centre, but for its noise."""
+    return product(np.abs(np.hstack([design.spec.Cm, design.spec.Dm])), design.tables.envelope)
 
 
 def credible_samples(design: Design) -> Array:
@@ -119,13 +143,24 @@ def credible_samples(design: Design) -> Array:
     return ABSURD_SAMPLE * sensor_envelope(design) + 2 * design.spec.uncertainty.noise
 
 
+def _origin(design: Design) -> Origin:
+    centre, box, gain = (
+        design.centre,
+        design.wishes,
+        product(design.spec.Kx, design.tables.gains.first),
+    )
+    feedforward = centre.u - product(gain, centre.sample) * (design.tables.fallback == "baseline")
+    values = centre.sample, centre.v, centre.u, feedforward, design.spec.idle, box.low, box.high
+    return Origin(*map(frozen, values))
+
+
 def _guards(design: Design) -> Guards:
-    spec, tables, proof = design.spec, design.tables, design.certificate
+    spec, tables, proof = design.centred, design.tables, design.certificate
     (s, n), sensed, inputs = spec.Cm.shape, sensor_envelope(design), tables.envelope[len(spec.A) :]
     tube = proof.observed_bound
     if tube is None:
         tube = np.array([proof.tube[name].total for name in spec.states]) + spec.uncertainty.noise
-        tube += tables.envelope[:n] * np.finfo(np.float32).eps
+        tube += (tables.envelope[:n] + np.abs(design.centre.sample)) * np.finfo(np.float32).eps
     with np.errstate(divide="ignore"):
         saturating = (inputs[:, None] / np.abs(tables.gains.cancel)).min(axis=0)
     residual = tables.residual or Residual(np.zeros((0, s)), *np.zeros((3, 0)))
@@ -133,7 +168,7 @@ def _guards(design: Design) -> Guards:
         sample=frozen(credible_samples(design)),
         jump=frozen(2 * (sensed + proof.prediction_bound)),
         applied=frozen(ABSURD_SAMPLE * inputs),
-        reference=frozen(ABSURD_REFERENCE * np.maximum(spec.commands.reach, 1e-6)),
+        reference=frozen(ABSURD_REFERENCE * np.maximum(design.wishes.reach, 1e-6)),
         tube=frozen(tube),
         estimate=frozen(proof.estimate_bound),
         actuator_limit=frozen(np.maximum(proof.estimate_bound, saturating)),
@@ -157,7 +192,7 @@ def _observers(design: Design) -> Observers:
             [each.kept.any() or (each.state != gains.first).any() for each in every]
         ),
         first=frozen(gains.first),
-        centre=frozen(design.spec.start.centre),
+        centre=frozen(design.centred.start.centre),
         effect=frozen(gains.effect),
         settling_ticks=int(design.tables.settling_ticks),
     )
@@ -186,7 +221,8 @@ def _filter_ticks(design: Design, time_constants: float) -> float:
 
 
 def law_of(design: Design) -> Law:
-    spec, tables, admissible = design.spec, design.tables, design.tables.admissible
+    spec, tables, admissible = design.centred, design.tables, design.tables.admissible
+    rated = np.array(spec.rated, np.int64)
     settling, lag = tables.settling_ticks, spec.lag
     listening = min(_filter_ticks(design, _FILTER_SETTLED) + settling, _MAX_LISTEN_TICKS)
     sides = padded(admissible.low, -np.inf), padded(admissible.high, np.inf)
@@ -195,6 +231,7 @@ def law_of(design: Design) -> Law:
         Ad=frozen(tables.Ad),
         Bd=frozen(tables.Bd),
         Cm=frozen(spec.Cm),
+        Dm=frozen(spec.Dm),
         Am=frozen(tables.Ad + product(tables.Bd, spec.Kx)),
         Bv=frozen(product(tables.Bd, spec.Kv)),
         Kx=frozen(spec.Kx),
@@ -203,6 +240,9 @@ def law_of(design: Design) -> Law:
         cancel=frozen(tables.gains.cancel),
         rest=frozen(tables.rest),
         Kv_inverse=frozen(tables.Kv_inverse),
+        idle=frozen(spec.idle),
+        origin=_origin(design),
+        rates=Rates(rated, frozen(spec.Kx[rated]), frozen(spec.Kv[rated])),
         observers=_observers(design),
         predictor=predictor_of(spec, tables.Ad, tables.Bd, tables.gains),
         start=_start(design),

@@ -22,17 +22,17 @@ def bridge_gap(law: Law, memory: Memory, sample: Sample) -> None:
     """The nominal system and the inputs come up to this tick, and xe to the one before."""
     progress, moment = memory.progress, sample.moment
     if progress.tick < 0 or not 0 < moment.tick - progress.tick <= MAX_GAP:
-        _restart(memory)
+        _restart(law, memory)
     else:
         for _ in range(progress.tick + 1, moment.tick):
             _shift_inputs(memory)
             predict(law, memory)
             reckon(law, memory)
     _shift_inputs(memory)
-    if within(sample.applied, law.guards.applied) and not (
+    if within(memory.applied, law.guards.applied) and not (
         moment.starting and not progress.engaged
     ):
-        _note_applied(law, memory, sample.applied)
+        _note_applied(law, memory, memory.applied)
     if moment.stands_in:
         _follow_stand_in(law, memory, sample)
     elif progress.engaged:
@@ -40,14 +40,16 @@ def bridge_gap(law: Law, memory: Memory, sample: Sample) -> None:
 
 
 @inlined
-def _restart(memory: Memory) -> None:
+def _restart(law: Law, memory: Memory) -> None:
     """Forget the flight so far."""
     progress = memory.progress
     progress.engaged = progress.observed = progress.predictable = False
     progress.astray = progress.frozen = False
     progress.samples = progress.observer = progress.wary = progress.behind = 0
-    for values in (memory.sigma, memory.g, memory.ua, memory.in_force, memory.inputs):
+    for values in (memory.sigma, memory.g, memory.ua, memory.in_force):
         fill(values, 0.0)
+    for at in range(0, len(memory.inputs), len(law.idle)):
+        copy(law.idle, memory.inputs[at : at + len(law.idle)])
     forget_residual(memory, 0)
     for slot in range(len(memory.stamps)):
         memory.stamps[slot] = -1

@@ -17,10 +17,11 @@ _OVERSHOOT = 1.5
 
 @inlined
 def _evaluate(table: Table, memory: Memory) -> None:
-    """value = G (ahead, v)"""
-    n = len(memory.ahead)
+    """value = G (ahead, last_input, v)"""
+    n, p = len(memory.ahead), len(memory.v)
     copy(memory.ahead, memory.point[:n])
-    copy(memory.v, memory.point[n:])
+    copy(memory.last_input, memory.point[n:-p])
+    copy(memory.v, memory.point[-p:])
     multiply(table.G, memory.point, memory.value)
 
 

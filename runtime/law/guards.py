@@ -19,8 +19,8 @@ _NONE, _SEVERAL = -1, -2
 @inlined
 def accept_sample(law: Law, memory: Memory, sample: Sample) -> bool:
     """May the observer correct by xtilde? If not, xe has been set by other means."""
-    progress, y = memory.progress, sample.y
-    follows = sample.moment.tick == progress.tick + 1 and within(sample.applied, law.guards.applied)
+    progress, y = memory.progress, memory.y
+    follows = sample.moment.tick == progress.tick + 1 and within(memory.applied, law.guards.applied)
     unbroken, progress.suspicious = follows and progress.predictable, False
     bad = _bad_sensor(law, memory, y, unbroken and not progress.behind)
     if bad == _NONE and unbroken and progress.observer == 0 and not progress.behind:
@@ -29,17 +29,17 @@ def accept_sample(law: Law, memory: Memory, sample: Sample) -> bool:
         progress.suspicious &= not progress.frozen
     elif progress.observed or sample.moment.tick > 0:
         forget_residual(memory, law.observers.settling_ticks)
-    copy(y, memory.y)
+    copy(y, memory.last_y)
     bridged = follows or law.observers.remembers[progress.observer]
     if bad != _NONE:
         progress.status |= BAD_SAMPLE
-        progress.predictable = _fly_around(law, memory, y, bad)
+        progress.predictable = _fly_around(law, memory, bad)
         if not progress.predictable:
             _coast(law, memory, bridged)
         return progress.predictable
     predicted = bridged and progress.predictable and progress.observer == 0
     if not predicted:
-        believe(law, memory, y)
+        believe(law, memory)
     progress.observer, progress.frozen = 0, False
     progress.observed = progress.predictable = True
     return predicted
@@ -56,7 +56,7 @@ def credible(law: Law, load: int, sigma: float) -> float:
 def _bad_sensor(law: Law, memory: Memory, y: Array, unbroken: bool) -> int:
     """The one that is not finite, absurd or still frozen; or _NONE, or _SEVERAL."""
     progress, bad = memory.progress, _NONE
-    if progress.frozen and y[progress.sensor] == memory.y[progress.sensor]:
+    if progress.frozen and y[progress.sensor] == memory.last_y[progress.sensor]:
         bad = progress.sensor
     else:
         progress.frozen = False
@@ -64,14 +64,14 @@ def _bad_sensor(law: Law, memory: Memory, y: Array, unbroken: bool) -> int:
         jumped = unbroken and not abs(memory.xtilde[i]) <= law.guards.jump[i]
         # Without its sensor the estimate may have drifted, so two readings that agree will do.
         if jumped and i == progress.observer - 1:
-            jumped = not abs(y[i] - memory.y[i]) <= law.guards.jump[i]
+            jumped = not abs(y[i] - memory.last_y[i]) <= law.guards.jump[i]
         if jumped or not abs(y[i]) <= law.guards.sample[i]:
             bad = i if bad in (_NONE, i) else _SEVERAL
     return bad
 
 
 @inlined
-def _fly_around(law: Law, memory: Memory, y: Array, bad: int) -> bool:
+def _fly_around(law: Law, memory: Memory, bad: int) -> bool:
     """Name the sensor, and switch to the observer that does without it, if there is one."""
     progress = memory.progress
     if bad == _SEVERAL or not law.handles_lost_sensors:
@@ -84,7 +84,7 @@ def _fly_around(law: Law, memory: Memory, y: Array, bad: int) -> bool:
         progress.observer = 1 + bad
         copy(memory.g, memory.sigma)
         predict(law, memory)
-        compare(law, memory, y)
+        compare(law, memory)
     memory.xtilde[bad] = 0
     return True
 

@@ -39,7 +39,10 @@ class Progress(Struct):
 
 class Memory(Group):
     progress: Progress
-    y: Array  # (s,) the last sample, good or bad
+    y: Array  # (s,) the sample. Like all here but the command, it counts from the centre.
+    applied: Array  # (m,)
+    r: Array  # (p,)
+    last_y: Array  # (s,) the last sample, good or bad
     xhat: Array  # (n,)
     xtilde: Array  # (s,)
     xe: Array  # (n,) the estimate of the state
@@ -49,6 +52,7 @@ class Memory(Group):
     inputs: Array  # ((lag + 2) m,) from the one felt during the last tick to the newest command
     nominal: Array  # (dead_ticks + 1, n) xn, from now until the plant feels this tick's input
     ahead: Array  # (n,) and `delay` ticks after that
+    last_input: Array  # (k,) of the nominal system before `ahead`, where its rate is limited
     v: Array  # (p,) the governor's newest command
     last_v: Array  # (p,) the one before
     in_force: Array  # (p,) the one that the board is flying
@@ -65,7 +69,7 @@ class Memory(Group):
     spare_load: Array  # (q,)
     goal: Array  # (p,)
     change: Array  # (p,)
-    point: Array  # (n + p,)
+    point: Array  # (n + k + p,)
     value: Array  # (rows,)
     slope: Array  # (rows,)
 
@@ -75,7 +79,7 @@ class Moment(Struct):
 
     tick: int
     source: int  # the stamp of the newest command applied before this tick, or -1
-    starting: bool  # the board is still on the zero input of its first `delay` ticks
+    starting: bool  # the board is still on the idle input of its first `delay` ticks
     newest: bool  # only the newest sample is answered
     # The board stands in. `source` is then the change of v in force at this very tick.
     stands_in: bool
@@ -87,7 +91,7 @@ class Moment(Struct):
 
 class Sample(Group):
     moment: Moment
-    y: Array  # (s,)
+    y: Array  # (s,) absolute, as are the next two
     applied: Array  # (m,) the board's input during the tick before
     r: Array  # (p,)
     target: Array  # (p,) where to steer v instead of r; NaN for nowhere else
@@ -100,28 +104,37 @@ def slot_of(memory: Memory, stamp: int) -> int:
     return stamp & (len(memory.stamps) - 1)
 
 
+def governed_state(memory: Memory) -> Array:
+    """What the admissible set has beside v."""
+    return np.concatenate([memory.ahead, memory.last_input])
+
+
 def new_memory(law: Law) -> Memory:
     (s, n), (m, q), p, rows = law.Cm.shape, law.cancel.shape, len(law.rest), len(law.table.low)
     slots = 1 << int(law.delay).bit_length()
     return Memory(
         progress=Progress.new(tick=-1),
         y=np.zeros(s),
+        applied=np.zeros(m),
+        r=np.zeros(p),
+        last_y=np.zeros(s),
         xhat=np.zeros(n),
         xtilde=np.zeros(s),
         xe=np.zeros(n),
         sigma=np.zeros(q),
         g=np.zeros(q),
         ua=np.zeros(m),
-        inputs=np.zeros((law.delay + law.dead_ticks + 2) * m),
+        inputs=np.tile(law.idle, law.delay + law.dead_ticks + 2),
         nominal=np.zeros((law.dead_ticks + 1, n)),
         ahead=np.zeros(n),
+        last_input=np.zeros(len(law.rates.inputs)),
         v=np.zeros(p),
         last_v=np.zeros(p),
         in_force=np.zeros(p),
         sent=np.zeros((slots, p)),
         stamps=np.full(slots, -1),
         changes=np.zeros(slots, np.bool_),
-        u=np.zeros(m),
+        u=np.array(law.origin.idle),
         feedforward=np.zeros(m),
         excess=np.zeros((s, 2)),
         frozen_excess=np.zeros((s, 2)),
@@ -131,7 +144,7 @@ def new_memory(law: Law) -> Memory:
         spare_load=np.zeros(q),
         goal=np.zeros(p),
         change=np.zeros(p),
-        point=np.zeros(n + p),
+        point=np.zeros(law.table.G.shape[1]),
         value=padded(np.zeros(rows)),
         slope=padded(np.zeros(rows)),
     )

@@ -49,7 +49,7 @@ def check_residual(law: Law, memory: Memory, y: Array) -> int:
         if _add_up(guards, i, residual, memory.excess, 1.0) > 1:
             progress.status |= UNEXPLAINED
             progress.alarm, progress.wary = len(memory.xe) + len(memory.g) + i, QUIET_TICKS
-        if y[i] != memory.y[i] or not memory.watched[i]:
+        if y[i] != memory.last_y[i] or not memory.watched[i]:
             memory.watched[i] = quiet
             memory.frozen_excess[i, 0] = memory.frozen_excess[i, 1] = 0
             continue

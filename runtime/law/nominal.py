@@ -2,15 +2,22 @@
 
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined
-from l1rg_base.jit.vectors import combine, copy
+from l1rg_base.jit.vectors import combine, copy, dot
 from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample, slot_of
 
 
 @inlined
 def _advance(law: Law, memory: Memory, xn: Array, v: Array, idle: bool) -> None:
-    """One tick of the nominal system, which like the plant has no input at first."""
-    combine(law.Ad if idle else law.Am, xn, law.Bv, v[:0] if idle else v, memory.spare_x)
+    """One tick of the nominal system, which like the plant has the idle input at first."""
+    rates = law.rates
+    for row in range(len(rates.inputs)):
+        baseline = dot(rates.Kx, row, xn) + dot(rates.Kv, row, v)
+        memory.last_input[row] = law.idle[rates.inputs[row]] if idle else baseline
+    if idle:
+        combine(law.Ad, xn, law.Bd, law.idle, memory.spare_x)
+    else:
+        combine(law.Am, xn, law.Bv, v, memory.spare_x)
     copy(memory.spare_x, xn)
 
 
@@ -19,6 +26,8 @@ def start_nominal(law: Law, memory: Memory) -> None:
     """From the estimate, and through the dead time under the inputs not yet felt."""
     nominal, m = memory.nominal, len(memory.u)
     copy(memory.xe, nominal[0])
+    for row in range(len(memory.last_input)):
+        memory.last_input[row] = memory.inputs[law.dead_ticks * m + law.rates.inputs[row]]
     for age in range(1, len(nominal)):
         combine(law.Ad, nominal[age - 1], law.Bd, memory.inputs[age * m :][:m], nominal[age])
 

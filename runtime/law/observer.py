@@ -2,7 +2,7 @@
 
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined
-from l1rg_base.jit.vectors import combine, copy, dot
+from l1rg_base.jit.vectors import combine, copy, dot, subtract
 from runtime.law.constants import Law
 from runtime.law.memory import Memory
 
@@ -20,20 +20,23 @@ def predict(law: Law, memory: Memory) -> None:
 
 
 @inlined
-def compare(law: Law, memory: Memory, y: Array) -> None:
-    """xtilde = Cm xhat - y"""
-    for i in range(len(y)):
-        expected = memory.xhat[i] if law.measures_states else dot(law.Cm, i, memory.xhat)
-        memory.xtilde[i] = expected - y[i]
+def compare(law: Law, memory: Memory) -> None:
+    """xtilde = Cm xhat + Dm u - y"""
+    if law.measures_states:
+        subtract(memory.xhat, memory.y, memory.xtilde)
+        return
+    for i in range(len(memory.y)):
+        expected = dot(law.Cm, i, memory.xhat) + dot(law.Dm, i, memory.inputs[: len(memory.u)])
+        memory.xtilde[i] = expected - memory.y[i]
 
 
 @inlined
-def correct(law: Law, memory: Memory, y: Array) -> None:
+def correct(law: Law, memory: Memory) -> None:
     """xe = xhat - state xtilde, and sigma = kept sigma - load xtilde."""
     observers, index = law.observers, memory.progress.observer
     remembers = observers.remembers[index]
     if law.measures_states and not remembers:
-        copy(y, memory.xe)
+        copy(memory.y, memory.xe)
     else:
         _move(observers.state[index], memory)
     for load in range(len(memory.sigma)):
@@ -42,14 +45,14 @@ def correct(law: Law, memory: Memory, y: Array) -> None:
 
 
 @inlined
-def believe(law: Law, memory: Memory, y: Array) -> None:
+def believe(law: Law, memory: Memory) -> None:
     """Take a sample at its word, where no prediction is fit to weigh it against."""
     if law.measures_states:
-        copy(y, memory.xe)
+        copy(memory.y, memory.xe)
         return
     if not memory.progress.observed:
         copy(law.observers.centre, memory.xhat)
-        compare(law, memory, y)
+        compare(law, memory)
     _move(law.observers.first, memory)
 
 

@@ -17,9 +17,9 @@ def listen(law: Law, memory: Memory, sample: Sample) -> None:
     """A board on its own flies u = about Kx x + Kv v + ua: read its v from what it applied."""
     progress = memory.progress
     follows = progress.predictable and sample.moment.tick == progress.tick + 1
-    if follows and not sample.moment.starting and within(sample.applied, law.guards.applied):
+    if follows and not sample.moment.starting and within(memory.applied, law.guards.applied):
         for j in range(len(memory.ua)):
-            memory.spare_u[j] = sample.applied[j] - dot(law.Kx, j, memory.xe) - memory.ua[j]
+            memory.spare_u[j] = memory.applied[j] - dot(law.Kx, j, memory.xe) - memory.ua[j]
         for j in range(len(memory.v)):
             memory.in_force[j] = dot(law.Kv_inverse, j, memory.spare_u)
 
@@ -40,7 +40,7 @@ def engage(law: Law, memory: Memory, sample: Sample) -> bool:
     for j in range(len(v)):
         v[j] = dot(law.rest, j, memory.ahead) if sample.moment.starting else memory.in_force[j]
     if sample.moment.starting and len(law.start.corners):
-        _first_command(law, memory, sample.y)
+        _first_command(law, memory, memory.y)
     progress.confirmed = progress.latest = 0
     progress.knows_v, progress.adopted, progress.must_change = False, False, True
     if within(sample.target, law.guards.reference):
@@ -80,7 +80,7 @@ def _start_inside(law: Law, memory: Memory) -> None:
     """
     copy(memory.in_force, memory.v)
     share = admissible_share(law.table, memory)
-    for nominal in (memory.ahead, memory.in_force, memory.v):
+    for nominal in (memory.ahead, memory.last_input, memory.in_force, memory.v):
         scale(nominal, share)
     for age in range(len(memory.nominal)):
         scale(memory.nominal[age], share)

@@ -9,7 +9,7 @@ command    u = Kx xp + Kv v - M g
 
 from l1rg_base.jit.by_address import address_of, call
 from l1rg_base.jit.compiled import compiled, inlined
-from l1rg_base.jit.vectors import copy, dot, equal, within
+from l1rg_base.jit.vectors import copy, dot, equal, subtract, within
 from runtime.law.changes import has_name, name_change
 from runtime.law.constants import Law
 from runtime.law.gaps import bridge_gap
@@ -28,6 +28,7 @@ def tick(law: Law, memory: Memory, sample: Sample) -> int:
     """Take in a sample and, if it is the newest, answer it in `memory.u`. Returns a `Status`."""
     progress, moment = memory.progress, sample.moment
     progress.status = 0
+    _centre(law, memory, sample)
     bridge_gap(law, memory, sample)
     if not (progress.engaged or moment.stands_in):
         listen(law, memory, sample)
@@ -59,13 +60,20 @@ def run_tick(address: int, law: Law, memory: Memory, sample: Sample) -> int:
 
 
 @inlined
+def _centre(law: Law, memory: Memory, sample: Sample) -> None:
+    subtract(sample.y, law.origin.y, memory.y)
+    subtract(sample.applied, law.origin.u, memory.applied)
+    subtract(sample.r, law.origin.r, memory.r)
+
+
+@inlined
 def _estimate(law: Law, memory: Memory, sample: Sample) -> bool:
     """False where the sample tells nothing of the loads that can be trusted."""
     predict(law, memory)
-    compare(law, memory, sample.y)
+    compare(law, memory)
     if not accept_sample(law, memory, sample):
         return False
-    correct(law, memory, sample.y)
+    correct(law, memory)
     memory.progress.samples += 1
     return not memory.progress.suspicious
 
@@ -98,24 +106,27 @@ def _steer(law: Law, memory: Memory, sample: Sample) -> None:
     if progress.astray:
         # A board that stands in holds its v for ever, so the search goes on until it succeeds.
         progress.astray = not retreat(table, memory) and sample.moment.stands_in
-    if not within(sample.r, law.guards.reference):
+    if not within(memory.r, law.guards.reference):
         progress.status |= BAD_REFERENCE
     elif sample.moment.tick >= progress.governor_due:
         progress.governor_due = sample.moment.tick + law.governor_ticks
-        wish = sample.target if within(sample.target, law.guards.reference) else sample.r
+        wish = sample.target if within(sample.target, law.guards.reference) else memory.r
         for j in range(len(wish)):
-            memory.goal[j] = min(max(wish[j], table.v_low[j]), table.v_high[j])
+            memory.goal[j] = min(max(wish[j], law.origin.r_low[j]), law.origin.r_high[j])
         if not (progress.status & BAD_SAMPLE and law.handles_lost_sensors):
             govern(table, memory)
 
 
 @inlined
 def _command(law: Law, memory: Memory, sample: Sample) -> None:
+    newest, origin = memory.inputs[-len(memory.u) :], law.origin
     for j in range(len(memory.u)):
         feedforward = dot(law.Kv, j, memory.v) + memory.ua[j]
-        memory.u[j] = _feedback(law, memory, j) + feedforward
-        memory.feedforward[j] = memory.u[j] if law.board_holds else feedforward
-    copy(memory.u, memory.inputs[-len(memory.u) :])
+        newest[j] = _feedback(law, memory, j) + feedforward
+        memory.u[j] = newest[j] + origin.u[j]
+        memory.feedforward[j] = (
+            newest[j] if law.board_holds else feedforward
+        ) + origin.feedforward[j]
     stamp = sample.moment.tick + law.delay
     memory.stamps[slot_of(memory, stamp)] = stamp
     copy(memory.v, memory.sent[slot_of(memory, stamp)])

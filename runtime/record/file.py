@@ -8,7 +8,7 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
@@ -21,12 +21,14 @@ from runtime.design.load import design_from_bytes
 from runtime.design.values import Design
 from runtime.law.status import BAD_SAMPLE
 from runtime.record.ring import Entry, FirstEntry, Rows, join_rows, new_rows
+from runtime.record.tally import Ending
 
 FORMAT = 2
 MAX_CHUNK_ROWS = 4096
 _HEADER = re.compile(re.escape(RECORD_MAGIC) + rb"(\d{1,6}) (\d{1,12})\n")
 # Rows in this chunk, its packed size, and the rows dropped so far; then a CRC of it all.
 _CHUNK, _CRC = struct.Struct("<IIQ"), struct.Struct("<I")
+_ENDING = struct.Struct("<I?")  # the body of a chunk of no rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class Record:
     rows: Rows
     dropped: int  # rows that the recorder could not keep
     unread: int  # bytes after the last whole chunk
+    ending: Ending = field(default_factory=Ending)
 
     @property
     def losses(self) -> list[str]:
@@ -57,9 +60,18 @@ def pack_rows(rows: Rows, dropped: int) -> bytes:
         entries, values = (part[start : start + MAX_CHUNK_ROWS] for part in rows)
         # Column by column it packs far better.
         body = zlib.compress(entries.tobytes() + values.T.tobytes(), level=1)
-        chunk = _CHUNK.pack(len(entries), len(body), dropped) + body
-        chunks.append(chunk + _CRC.pack(zlib.crc32(chunk)))
+        chunks.append(_sealed(len(entries), body, dropped))
     return b"".join(chunks)
+
+
+def pack_ending(ending: Ending, dropped: int) -> bytes:
+    """It holds until more rows follow."""
+    return _sealed(0, _ENDING.pack(min(ending.silence, 2**32 - 1), ending.link_lost), dropped)
+
+
+def _sealed(rows: int, body: bytes, dropped: int) -> bytes:
+    chunk = _CHUNK.pack(rows, len(body), dropped) + body
+    return chunk + _CRC.pack(zlib.crc32(chunk))
 
 
 def _read_header(file: BinaryIO, name: str) -> tuple[int, Design]:
@@ -77,17 +89,24 @@ def _read_header(file: BinaryIO, name: str) -> tuple[int, Design]:
     return version, design
 
 
-def _chunks(file: BinaryIO, empty: Rows) -> Iterator[tuple[Rows, int]]:
+def _chunks(file: BinaryIO, empty: Rows) -> Iterator[tuple[Rows | Ending, int]]:
     """Each chunk's rows and count of drops, up to the first that is cut off or damaged."""
     entry_size, width = empty.entries.itemsize, empty.values.shape[1]
     while len(head := file.read(_CHUNK.size)) == _CHUNK.size:
         count, size, dropped = _CHUNK.unpack(head)
         unpacked = count * (entry_size + 8 * width)
-        if not 0 < count <= MAX_CHUNK_ROWS or size > 2 * unpacked + 64:
+        if (
+            count > MAX_CHUNK_ROWS
+            or (count == 0 and size != _ENDING.size)
+            or size > 2 * unpacked + 64
+        ):
             return
         body = file.read(size)
         if file.read(_CRC.size) != _CRC.pack(zlib.crc32(head + body)):
             return
+        if count == 0:
+            yield Ending(*_ENDING.unpack(body)), dropped
+            continue
         try:
             data = zlib.decompressobj().decompress(body, unpacked)
             entries = np.frombuffer(data, empty.entries.dtype, count)
@@ -115,11 +134,13 @@ def load_record(path: str | os.PathLike[str]) -> Record:
             empty, n = new_rows(design, 0), len(design.spec.states)
             if version == 1:
                 empty = Rows(FirstEntry.array(0), empty.values[:, :-n])
-            parts, dropped, end = [], 0, file.tell()
-            for rows, dropped_so_far in _chunks(file, empty):
-                parts.append(_upgrade_format_1(rows, n) if version == 1 else rows)
+            parts, dropped, ending, end = [], 0, Ending(), file.tell()
+            for part, dropped_so_far in _chunks(file, empty):
+                if isinstance(part, Rows):
+                    parts.append(_upgrade_format_1(part, n) if version == 1 else part)
+                ending = part if isinstance(part, Ending) else Ending()
                 dropped, end = dropped_so_far, file.tell()
             unread = file.seek(0, os.SEEK_END) - end
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: {error.strerror}.") from error
-    return Record(design, join_rows(design, parts), dropped, unread)
+    return Record(design, join_rows(design, parts), dropped, unread, ending)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from l1rg_base.errors import InputError
 from runtime.design.values import Design
-from runtime.record.file import pack_header, pack_rows
+from runtime.record.file import pack_ending, pack_header, pack_rows
 from runtime.record.ring import Rows, join_rows
+from runtime.record.tally import Ending
 
 _FLUSH = 0.25  # seconds; a crash loses about this much
 _BACKLOG = 1024  # batches of rows that may wait for the disk
@@ -25,7 +26,7 @@ class Recorder:
         self.problem: str | None = None
         self.written = 0
         self._unqueued = self._unwritten = self._by_the_ring = 0
-        self._gap = False
+        self._gap, self._ending = False, Ending()
         self._waiting: queue.Queue[Rows] = queue.Queue(_BACKLOG)
         self._closing = threading.Event()
         try:
@@ -44,7 +45,7 @@ class Recorder:
     def dropped(self) -> int:
         return self._by_the_ring + self._unqueued + self._unwritten
 
-    def add(self, rows: Rows, dropped_by_the_ring: int) -> None:
+    def add(self, rows: Rows, dropped_by_the_ring: int, ending: Ending) -> None:
         """Never waits."""
         self._by_the_ring = dropped_by_the_ring
         if len(rows.entries):
@@ -54,6 +55,7 @@ class Recorder:
                 self._unqueued += len(rows.entries)
             else:
                 self._waiting.put(rows)
+        self._ending = ending
 
     def close(self) -> None:
         """A record of no ticks is removed."""
@@ -69,9 +71,9 @@ class Recorder:
         self.path.unlink(missing_ok=True)
 
     def _write(self) -> None:
-        closing = failed = False
+        closing, failed, noted = False, False, (Ending(), 0)
         while not closing:
-            closing = self._closing.wait(_FLUSH)
+            closing, ending = self._closing.wait(_FLUSH), self._ending
             batches = [self._waiting.get() for _ in range(self._waiting.qsize())]
             rows = join_rows(self._design, batches)
             if len(rows.entries):
@@ -79,6 +81,9 @@ class Recorder:
                 failed = not self._append(pack_rows(rows, self.dropped))
                 self.written += 0 if failed else len(rows.entries)
                 self._unwritten += len(rows.entries) if failed else 0
+                noted = Ending(), noted[1] if failed else self.dropped
+            if self.written and noted != (noted := (ending, self.dropped)):
+                self._append(pack_ending(*noted))
 
     def _append(self, data: bytes) -> bool:
         """All of it or none, so that the record goes on if room is made later."""

@@ -84,12 +84,12 @@ def replay(record: Record) -> Replay:
     skipped = len(record.rows.entries) - len(known)
     for start in range(0, len(known), _BATCH):
         rows = known[start : start + _BATCH]
-        then = record.rows.select(rows).trace(record.design)
+        then = record.rows.select(rows).as_logged(record.design)
         inputs = np.ascontiguousarray(
             np.hstack([then.y, then.applied, then.r, then.target, then.xn, then.in_force])
         )
         _tick_rows(tick_address(law), law, memory, sample, log, then.entries, inputs)
-        now = take_rows(log).trace(record.design)
+        now = take_rows(log).as_logged(record.design)
 
         recorded, recomputed = (
             np.column_stack([each.entries["status"], each.u, each.feedforward, each.v])

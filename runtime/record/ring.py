@@ -1,6 +1,6 @@
 """A fixed ring with a row for each tick. The loop writes to it; another thread takes rows out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ class Entry(FirstEntry):
 
     sensor: np.uint8  # the one that is lost, where the status says that one is
     booted: np.bool_  # the board has, since the row before
+    lockstep: np.bool_  # the board waited for the answer, so the computer's clock tells nothing
     # The rest is for a board that stands in, as `Moment` and `Report` have it.
     stands_in: np.bool_
     arrived: np.bool_
@@ -86,8 +87,27 @@ class Rows(NamedTuple):
     def select(self, which: NDArray[np.intp]) -> "Rows":
         return Rows(self.entries[which], self.values[which])
 
-    def trace(self, design: Design) -> Trace:
+    def as_logged(self, design: Design) -> Trace:
+        """From `target` on, all but the command and its feedforward count from the centre."""
         return Trace(self.entries, *np.split(self.values, np.cumsum(_widths(design))[:-1], axis=1))
+
+    def trace(self, design: Design) -> Trace:
+        """In absolute values."""
+        trace, centre, loads = self.as_logged(design), design.centre, design.middle_loads
+        origins = dict.fromkeys(("target", "v", "in_force"), centre.v)
+        origins |= {
+            "xn": centre.x,
+            "xe": centre.x,
+            "sigma": loads,
+            "ua": -design.tables.gains.cancel @ loads,
+        }
+        moved = {key: getattr(trace, key) + each for key, each in origins.items() if each.any()}
+        if (
+            design.spec.dead_ticks
+        ):  # the idle input may lie on a limit, so it must come back exactly
+            idle = trace.felt == design.centred.idle
+            moved["felt"] = np.where(idle, design.spec.idle, trace.felt + centre.u)
+        return replace(trace, **moved)
 
 
 def new_rows(design: Design, count: int) -> Rows:

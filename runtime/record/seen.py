@@ -1,28 +1,57 @@
-"""What a log says of the plant: its states as sampled or estimated, and the inputs that it felt."""
+"""What a log says of the plant, as sampled or estimated; and for how long it says nothing."""
 
 from collections.abc import Collection
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from l1rg_base.arrays import Array
+from runtime.design.spec import Spec
 from runtime.design.values import Design
+from runtime.law.constants import credible_samples
 from runtime.law.status import BAD_SAMPLE, SENSOR_LOST
+from runtime.record.clock import Ticks
 from runtime.record.ring import Trace
+
+MAX_UNSEEN = 100  # ticks in a row
 
 
 @np.errstate(all="ignore")  # a record may hold any number at all
+def false_readings(design: Design, trace: Trace) -> NDArray[np.bool_]:
+    """(rows, s): what the tick set aside. Where it is not clear which, all of that sample."""
+    entries, sensors = trace.entries, np.arange(len(design.spec.sensors))
+    false = ~(np.abs(trace.y - design.centre.sample) <= credible_samples(design))
+    false |= (entries["status"] & SENSOR_LOST != 0)[:, None] & (
+        entries["sensor"][:, None] == sensors
+    )
+    return np.asarray(
+        (entries["status"] & BAD_SAMPLE != 0)[:, None] & (false | ~false.any(axis=1, keepdims=True))
+    )
+
+
+@np.errstate(all="ignore")
 def seen_states(design: Design, trace: Trace) -> Array:
     """The samples, and the observer's estimate where no sensor tells. NaN where neither does."""
     spec, gains, entries = design.spec, design.tables.gains, trace.entries
-    bad, states = entries["status"] & BAD_SAMPLE != 0, trace.y
-    if not spec.measures_states:
-        states = trace.xe + (trace.y - trace.xe @ spec.Cm.T) @ gains.first.T
-    if not bad.any():
+    if spec.measures_states:
+        states = trace.y + (spec.trim.x - spec.trim.sample)
+    else:
+        expected = spec.sample_at(trace.xe, felt_inputs(design, trace))
+        states = trace.xe + (trace.y - expected) @ gains.first.T
+    if not (bad := entries["status"] & BAD_SAMPLE != 0).any():
         return states
     spared = [index for index, spare in enumerate(gains.spares) if spare is not None]
     flown = (entries["status"] & SENSOR_LOST != 0) & np.isin(entries["sensor"], spared)
-    return np.where(bad[:, None], np.where(flown[:, None], trace.xe, np.nan), states)
+    unread = false_readings(design, trace) if spec.measures_states else bad[:, None]
+    return np.where(unread, np.where(flown[:, None], trace.xe, np.nan), states)
+
+
+@np.errstate(all="ignore")
+def rates_of(spec: Spec, inputs: Array, before: Array, steps: Ticks) -> Array:
+    """(rows, k): from each row of inputs, and the one before. NaN after a gap."""
+    changes = np.diff(inputs, axis=0, prepend=before[None])[:, list(spec.rated)]
+    return np.where((steps == 1)[:, None], changes / spec.T, np.nan)
 
 
 def felt_inputs(design: Design, trace: Trace) -> Array:
@@ -31,10 +60,58 @@ def felt_inputs(design: Design, trace: Trace) -> Array:
 
 
 def is_estimated(design: Design, weights: Array, lost: Collection[str] = ()) -> NDArray[np.bool_]:
-    """For each row of weights on (x, u): is it no sum of the inputs and the sensors that work?"""
+    """For each row of weights: is it no sum of the inputs and of the sensors that work?"""
     spec = design.spec
     scale = design.tables.envelope[: len(spec.A)]
     sensed = (spec.Cm * scale)[[name not in lost for name in spec.sensors]]
     sensed, wanted = sensed / np.abs(sensed).max(axis=1)[:, None], weights[:, : len(scale)] * scale
     unseen = wanted - wanted @ np.linalg.pinv(sensed) @ sensed
     return np.asarray(np.abs(unseen).sum(axis=1) > 1e-9 * np.abs(wanted).sum(axis=1))
+
+
+def guessed(design: Design, trace: Trace) -> NDArray[np.bool_]:
+    """(rows, limits): a sensor had failed, and the others did not tell that quantity.
+
+    The estimate that stands in for it then is outside the proof, and may have drifted anywhere.
+    """
+    spec, result = design.spec, np.zeros((len(trace.y), len(design.spec.limits)), bool)
+    (rows,) = np.nonzero(trace.entries["status"] & BAD_SAMPLE)
+    if len(rows):
+        patterns, which = np.unique(
+            false_readings(design, trace)[rows], axis=0, return_inverse=True
+        )
+        lost = (list(compress(spec.sensors, pattern)) for pattern in patterns)
+        result[rows] = np.array([is_estimated(design, spec.limit_weights, each) for each in lost])[
+            which.ravel()
+        ]
+    return result
+
+
+class Blind:
+    """The longest stretch of ticks in which each limited quantity went unseen."""
+
+    def __init__(self, limits: int, first_tick: int) -> None:
+        self._first, self._last_seen = first_tick, np.full(limits, first_tick - 1)
+        self._longest = np.zeros((limits, 2), np.int64)
+
+    def add(self, clock: Ticks, seen: NDArray[np.bool_], vouched: NDArray[np.bool_]) -> None:
+        """`seen` is (rows, limits). At a `vouched` row, a board answers for all the time before."""
+        for index, column in enumerate(seen.T):
+            if (rows := column | vouched).any():
+                ends = np.append(self._last_seen[index], clock[rows])
+                lengths = (np.diff(ends) - 1) * ~vouched[rows]
+                if lengths[at := lengths.argmax()] > np.ptp(self._longest[index]):
+                    self._longest[index] = ends[at] + 1, ends[at + 1]
+                self._last_seen[index] = ends[-1]
+
+    def stretches(self, end: int) -> list[tuple[int, int] | None]:
+        """Up to the tick `end`: from a first tick to one past the last, or None if it was short."""
+        found: list[tuple[int, int] | None] = []
+        for last, (first, after) in zip(
+            self._last_seen.tolist(), self._longest.tolist(), strict=True
+        ):
+            first, after = max((first, after), (last + 1, end), key=lambda each: each[1] - each[0])
+            found.append(
+                (first, after) if after - first > MAX_UNSEEN or last < self._first else None
+            )
+        return found

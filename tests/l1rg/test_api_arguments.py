@@ -16,7 +16,7 @@ import l1rg
         (lambda design: l1rg.design(design.spec, method="Paper"), "'sampled', 'paper'"),
         (lambda design: l1rg.simulate(design.spec), "must be a Design.*got Spec"),
         (lambda design: l1rg.simulate(design, controller="mpc"), "controller must be"),
-        (lambda design: l1rg.simulate(design, reference=np.zeros(2)), "reference must be"),
+        (lambda design: l1rg.simulate(design, reference=np.zeros(2)), "reference: wrong shape"),
         (lambda design: l1rg.simulate(design, seed=-1), "seed must be from 0"),
         (lambda design: l1rg.simulate(design, seed=2**64), "seed must be from 0"),
         (lambda design: l1rg.simulate(design, seed=1.5), "seed must be a whole number"),

@@ -45,7 +45,7 @@ def bench_rows(design, seed=0, failures=(), protocol=None, **faults):
     emulator = Emulator(
         design, Setup(True, Faults(**faults), seed, failures=failures, protocol=protocol)
     )
-    flight = Flight(design, design.spec.scenario.reference)
+    flight = Flight(design, design.spec.scenario.reference, patient=True)
     with open_pty() as (fd, device), flying(flight, device) as rows:
         rows.add_done_callback(lambda _: emulator.stop())
         outcome = emulator.run(fd)

@@ -114,3 +114,75 @@ def real_tables(seed):
 
 def random_spec(seed):
     return make_spec(**random_tables(seed))
+
+
+def owned_tables(seed):
+    """And as their owners write them: about a trim, with one-sided bounds, and limits on rates."""
+    tables, rng = (
+        (real_tables if seed % 2 else random_tables)(seed),
+        np.random.default_rng([seed, 2]),
+    )
+    plant, limits, doubt = tables["plant"], tables["limits"], tables["uncertainty"]
+    names = [*plant["states"], *plant["inputs"], *plant["outputs"]]
+    weights = [*tables["baseline"]["Q"], *tables["baseline"]["R"], *np.ones(len(plant["outputs"]))]
+    units = dict(zip(names, np.power(weights, -0.5), strict=True))
+    trim = {name: unit * rng.choice([0, 1, 30]) * rng.normal() for name, unit in units.items()}
+    tables["trim"], start = trim, tables["start"]
+    for table in (limits, tables["commands"], start):
+        for key, ends in table.items():
+            table[key] = np.add(ends, eval(key, {}, trim))
+    for name in plant["inputs"]:
+        unit, kind = units[name], rng.integers(4)
+        if kind == 0:  # it starts off, on its limit
+            start[name] = trim[name] - unit * rng.choice([0, 0.5])
+            limits[name] = [start[name], trim[name] + unit * rng.choice([4, np.inf])]
+        if rng.random() < 0.5:
+            limits[f"rate({name})"] = _range(rng, unit / T * 10 ** rng.uniform(-1, 0.5))
+        if name in doubt["bound"] and (kind := rng.integers(4)):
+            size, gain = doubt["bound"][name], f"0.03*abs({name} - {trim[name]:.17g})"
+            doubt["bound"][name] = [[-size, 0], [size / 2, size], gain][kind - 1]
+    for name, size in doubt.get("unmatched", {}).items():
+        doubt["unmatched"][name] = [-size, size * rng.choice([0, 1])]
+    if rng.random() < 0.3:
+        plant["D"] = (
+            rng.normal(size=(len(plant["outputs"]), 1)) * 0.2 / [units[u] for u in plant["inputs"]]
+        )
+    return tables
+
+
+def sparse_tables(seed):
+    """Zero patterns, states that nothing drives, stiff ones, and units up to 1e12 apart."""
+    rng = np.random.default_rng([seed, 3])
+    n, m = int(rng.integers(2, 6)), int(rng.integers(1, 3))
+    speeds = 10 ** np.where(rng.random(n) < 0.25, rng.uniform(2, 5, n), rng.uniform(-0.5, 1, n))
+    A = rng.normal(size=(n, n)) * (rng.random((n, n)) < 0.4)
+    A[np.diag_indices(n)] = -rng.choice([1, 1, 1, 0, -0.2], n) * (speeds < 100) - (speeds >= 100)
+    B = rng.normal(size=(n, m)) * (rng.random((n, m)) < 0.4)
+    B[np.arange(m), np.arange(m)] = 1
+    for i in np.flatnonzero(rng.random(n) < 0.25):
+        if i >= m:  # nothing drives it, though it may drive others
+            A[i], B[i] = -np.eye(n)[i], 0
+    x, u = np.split(10 ** (rng.uniform(-1, 1, n + m) * rng.choice([0, 3, 6])), [n])
+    states, inputs = [f"x{i}" for i in range(n)], [f"u{j}" for j in range(m)]
+    outputs = [states[i] for i in range(rng.integers(1, m + 1))]
+    limits = _some(rng, states + inputs, [_range(rng, 3 * unit) for unit in [*x, *u]], 0.5)
+    doubt = {"bound": _some(rng, inputs, u * 10 ** rng.uniform(-2, -0.7, m), 0.8)}
+    if rng.random() < 0.5:
+        doubt["noise"] = _some(rng, states, x * 10 ** rng.uniform(-5, -2.5, n), 0.7)
+    return {
+        "plant": {
+            "states": states,
+            "inputs": inputs,
+            "outputs": outputs,
+            "A": speeds[:, None] * A * x[:, None] / x,
+            "B": speeds[:, None] * B * x[:, None] / u,
+            "dt": 0,
+        },
+        "baseline": {"Q": 1 / x**2, "R": 1 / u**2},
+        "limits": limits or {"u0": _range(rng, 3 * u[0])},
+        "commands": {name: x[i] * np.array([-2, 3]) for i, name in enumerate(outputs)},
+        "start": _some(rng, states, np.outer(0.2 * x, [-1, 1]).tolist(), 0.4),
+        "uncertainty": doubt,
+        "adaptive": {"T": T, "bandwidth": "auto" if rng.random() < 0.3 else rng.uniform(2, 100)},
+        "link": {"delay": int(rng.choice([0, 1, 2]))},
+    }

@@ -1,6 +1,6 @@
 /* The machine that the board flies: its clock, its sensors and its actuators.
  *
- * All values are deviations from the operating point, in the order and the units of the spec.
+ * All values are absolute, in the order and the units of the spec.
  */
 #ifndef PLANT_H
 #define PLANT_H

@@ -12,6 +12,7 @@ from l1rg.cli.sources import design_from, schedule_from
 from l1rg.cli.text.terminal import out, print_json, print_table, working
 from l1rg.cli.text.verdict import verdict_json
 from l1rg_base.errors import Error
+from l1rg_base.text import range_text
 from offline_design.paper.rivals import RIVALS, rival_design
 
 _ERRORS = {"rms_error": rms_error, "settled_error": settled_error}
@@ -31,10 +32,12 @@ def _print_runs(runs: dict[str, Run]) -> None:
             f"{'' if verdict.limits[index].held else 'BROKEN '}{verdict.peak[limit.name]:.4g}"
             for verdict in verdicts
         ]
-        rows.append([f"peak of {limit.name} [{limit.low:.4g}, {limit.high:.4g}]", *peaks])
+        rows.append(
+            [f"peak of {spec.label(limit.name)} {range_text(limit.low, limit.high)}", *peaks]
+        )
     for key, of in _ERRORS.items():
         for name, *errors in zip(spec.outputs, *map(of, runs.values()), strict=True):
-            rows.append([f"{key.replace('_', ' ')} of {name}", *errors])
+            rows.append([f"{key.replace('_', ' ')} of {spec.label(name)}", *errors])
     rows.append(["limits held", *("yes" if each.limits_held else "NO" for each in verdicts)])
     print_table(["", *runs], rows)
     out.print("The settled error is the largest in the last fifth of each held reference.")

@@ -20,6 +20,7 @@ from l1rg.cli.text.terminal import out, print_json, working
 @options.as_json
 def command(source: str, output: Path | None, method: str, as_json: bool) -> int:
     """Prove the limits, print the certificate and write the design file."""
+    from hil.verify.verifier import check_quickly
     from offline_design.methods import design_by
 
     # Named for the spec's file, since two specs may well have one `name`.
@@ -28,6 +29,9 @@ def command(source: str, output: Path | None, method: str, as_json: bool) -> int
     check_destination(output, None if is_design_file(source) else source)
     with working("Reading the spec") as show:
         design = design_by(method, spec_from(source), show, find_largest_delay=True)
+        if design.certificate.certified:
+            show("Flying some worst cases (the first time, this compiles)")
+            check_quickly(design)
     design.save(output)
     if as_json:
         print_json(certificate_json(design) | {"file": str(output)})

@@ -15,7 +15,7 @@ from l1rg.cli.sources import design_from
 from l1rg.cli.text.terminal import say, working
 from l1rg.cli.text.verdict import conclude
 from runtime.flight.arming import flight_baud
-from runtime.record.verdict import Tally
+from runtime.record.tally import Tally
 
 _POLL = 0.1
 _LINGER = 0.5  # seconds for the controller to read the last frames before a pty closes
@@ -55,4 +55,6 @@ def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
         say(f"The emulator went without {what}.")
     tally = Tally(design)
     tally_outcome(tally, outcome)
-    return conclude(tally.verdict(), as_json, stopped=tally.ticks < len(outcome.truth.x))
+    return conclude(
+        tally.verdict(), design.spec, as_json, stopped=tally.ticks < len(outcome.truth.x)
+    )

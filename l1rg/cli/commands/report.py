@@ -29,12 +29,11 @@ def command(source: Path, output: Path | None, as_json: bool) -> int:
 
     verdict = signals.verdict
     if as_json:
-        unknown = {} if signals.judged else {"limits_held": None, "covered": False}
         losses = {"dropped": record.dropped, "unread": record.unread}
-        print_json(verdict_json(verdict) | unknown | losses | {"report": str(page)})
+        print_json(verdict_json(verdict) | losses | {"report": str(page)})
     else:
-        if signals.judged:
-            print_verdict(verdict)
+        if verdict.ticks:
+            print_verdict(verdict, record.design.spec)
         else:
             out.print("The record holds no samples to judge.")
         for line in [*record.losses, f"Report: {page}"]:

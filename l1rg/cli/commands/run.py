@@ -80,4 +80,6 @@ def command(
         pass
     if flight.failure is not None and flight.tally.ticks == 0:
         raise flight.failure
-    return conclude(flight.tally.verdict(), as_json, record=cockpit.record, error=flight.failure)
+    return conclude(
+        flight.tally.verdict(), design.spec, as_json, record=cockpit.record, error=flight.failure
+    )

@@ -8,6 +8,8 @@ from hil.verify.verifier import DEFAULT_RUNS, MAX_RUNS, Findings, verify, verify
 from l1rg.cli import options
 from l1rg.cli.sources import design_from
 from l1rg.cli.text.terminal import out, print_json, print_table, working
+from l1rg_base.text import range_text
+from runtime.design.spec import Spec
 
 
 def _closeness(findings: Findings) -> dict[str, dict[str, Any]]:
@@ -15,32 +17,32 @@ def _closeness(findings: Findings) -> dict[str, dict[str, Any]]:
     extremes = zip(findings.lowest, findings.highest, findings.widest, strict=True)
     return {
         name: {
-            "low": low,
-            "high": high,
-            "lowest": lowest,
-            "highest": highest,
+            "low": centre + low,
+            "high": centre + high,
+            "lowest": centre + lowest,
+            "highest": centre + highest,
             "limit_share": max(lowest / low, highest / high) if min(high, -low) < inf else None,
             "tube": tube,
             "strayed": widest,
             "tube_share": widest / tube if tube else None,
         }
-        for (name, _, low, high, tube), (lowest, highest, widest) in zip(
+        for (name, _, centre, low, high, tube), (lowest, highest, widest) in zip(
             findings.quantities, extremes, strict=True
         )
     }
 
 
 def _percent(share: float | None) -> str:
-    """A bound that held never reads as 100%."""
+    """A bound that was not reached never reads as 100%."""
     return "" if share is None else f"{min(share, 0.9999) if share < 1 else share:.2%}"
 
 
-def _print(findings: Findings) -> None:
+def _print(findings: Findings, spec: Spec) -> None:
     rows: list[list[str | float]] = [
         [
-            name,
-            "" if each["limit_share"] is None else f"[{each['low']:.4g}, {each['high']:.4g}]",
-            f"[{each['lowest']:.4g}, {each['highest']:.4g}]",
+            spec.label(name),
+            "" if each["limit_share"] is None else range_text(each["low"], each["high"]),
+            range_text(each["lowest"], each["highest"]),
             _percent(each["limit_share"]),
             each["tube"],
             each["strayed"],
@@ -85,7 +87,7 @@ def command(source: str, runs: int, case: str | None, seed: int, as_json: bool) 
             | {"quantities": _closeness(findings), "failures": failures}
         )
         return 1 if failures else 0
-    _print(findings)
+    _print(findings, design.spec)
     for failure in failures:
         out.print(f"BROKEN: {failure['what']}", style="bold red")
         out.print(f"  {failure['command']}")

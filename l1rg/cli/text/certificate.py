@@ -4,6 +4,9 @@ from dataclasses import asdict
 from typing import Any
 
 from l1rg.cli.text.terminal import out, print_table
+from l1rg_base.text import range_text
+from runtime.design.reach import resting_command
+from runtime.design.spec import Box, Spec
 from runtime.design.values import Design
 
 
@@ -37,15 +40,21 @@ def certificate_json(design: Design) -> dict[str, Any]:
         "conditions": [asdict(condition) for condition in proof.conditions],
         "figures": proof.figures,
         "notes": proof.notes,
+        "units": spec.units,
     }
-    if proof.holdable is not None:
-        ranges = zip(proof.holdable.low, proof.holdable.high, strict=True)
-        result["holdable"] = dict(zip(spec.outputs, ranges, strict=True))
+    for key, box in {"holdable": proof.holdable, "reachable": proof.reachable}.items():
+        if box is not None:
+            result[key] = dict(zip(spec.outputs, zip(box.low, box.high, strict=True), strict=True))
     return result
 
 
 def _listed(pairs: Any) -> str:
     return ", ".join(f"{name} {value:.4g}" for name, value in pairs)
+
+
+def _ranges(spec: Spec, box: Box) -> str:
+    ranges = zip(spec.outputs, box.low, box.high, strict=True)
+    return ", ".join(f"{spec.label(name)} {range_text(low, high)}" for name, low, high in ranges)
 
 
 def print_certificate(design: Design) -> None:
@@ -59,11 +68,11 @@ def print_certificate(design: Design) -> None:
     causes = list(dict.fromkeys(cause for held in proof.limits for cause in held.tube.causes))
     rows: list[list[str | float]] = [
         [
-            held.name,
-            f"[{limit.low:.4g}, {limit.high:.4g}]",
+            spec.label(held.name),
+            range_text(limit.low, limit.high),
             held.tube.total,
             *(held.tube.causes.get(cause, 0.0) for cause in causes),
-            f"[{held.low:.4g}, {held.high:.4g}]",
+            range_text(held.low, held.high),
         ]
         for limit, held in zip(spec.limits, proof.limits, strict=True)
     ]
@@ -76,7 +85,9 @@ def print_certificate(design: Design) -> None:
         print_table(["condition", "left", "right", "holds"], conditions)
 
     limited = {limit.name for limit in spec.limits}
-    others = [(name, tube.total) for name, tube in proof.tube.items() if name not in limited]
+    others = [
+        (spec.label(name), tube.total) for name, tube in proof.tube.items() if name not in limited
+    ]
     tuned = " (tuned)" if spec.bandwidth is None else ""
     facts = {
         "other tubes": _listed(others),
@@ -94,9 +105,18 @@ def print_certificate(design: Design) -> None:
     if table.room < 1:
         facts["max_rows"] = f"costs {1 - table.room:.1%} of the room inside the tightened limits"
     if proof.holdable is not None:
-        ranges = zip(spec.outputs, proof.holdable.low, proof.holdable.high, strict=True)
-        facts["can hold"] = ", ".join(f"{name} [{a:.4g}, {b:.4g}]" for name, a, b in ranges)
-        facts["can hold"] += " (each with the others at zero)" * (len(spec.outputs) > 1)
+        facts["can hold"] = _ranges(spec, proof.reachable or proof.holdable)
+        if len(spec.outputs) > 1:
+            at = ", ".join(
+                f"{name} {v:.6g}"
+                for name, v in zip(
+                    spec.outputs,
+                    design.centre.v + resting_command(spec, design.centred, table),
+                    strict=True,
+                )
+            )
+            facts["can hold"] += " (with the others free)"
+            facts["one at a time"] = f"{_ranges(spec, proof.holdable)} (from {at})"
     if proof.largest_delay is not None:
         facts["largest delay"] = f"{proof.largest_delay} ticks"
     for title, fact in facts.items():

@@ -4,53 +4,59 @@ from dataclasses import asdict
 from typing import Any
 
 from l1rg.cli.text.terminal import complain, out, print_json, print_table
+from l1rg_base.text import range_text
+from runtime.design.spec import Spec
 from runtime.record.verdict import Verdict
+
+_HELD = {True: "held", False: "BROKEN", None: "UNSEEN"}
+_HEADLINES = {
+    True: ("All limits held", "bold green"),
+    False: ("A LIMIT BROKE", "bold red"),
+    None: ("NOT KNOWN whether the limits held", "bold yellow"),
+}
 
 
 def verdict_json(verdict: Verdict) -> dict[str, Any]:
     return {
-        "limits_held": verdict.limits_held if verdict.ticks else None,
+        "limits_held": verdict.limits_held,
         "peak": verdict.peak,
         "margin": {limit.name: limit.margin for limit in verdict.limits},
         "estimated": [limit.name for limit in verdict.limits if limit.estimated],
+        "unseen": {limit.name: limit.unseen for limit in verdict.limits if limit.unseen},
+        "reached": {limit.name: [limit.lowest, limit.highest] for limit in verdict.limits},
+        "short": [asdict(each) for each in verdict.shortfalls],
         "ticks": verdict.ticks,
         "missed": verdict.missed,
         "stood_in": verdict.stood_in,
         "clipped": verdict.clipped,
+        "clips": verdict.clips,
+        "period": verdict.period,
         "covered": verdict.ticks > 0 and not verdict.uncovered,
         "alarms": [asdict(alarm) for alarm in verdict.alarms],
     }
 
 
-def print_verdict(verdict: Verdict) -> None:
+def print_verdict(verdict: Verdict, spec: Spec) -> None:
     if verdict.ticks == 0:
         out.print("No tick was flown.")
         return
     rows: list[list[str | float]] = [
         [
-            limit.name,
-            f"[{limit.low:.4g}, {limit.high:.4g}]",
-            verdict.peak[limit.name],
+            spec.label(limit.name),
+            range_text(limit.low, limit.high),
+            range_text(limit.lowest, limit.highest),
             limit.margin,
-            ("held" if limit.held else "BROKEN") + " (estimated)" * limit.estimated,
+            ("CLIPPED" if limit.clipped else _HELD[limit.held]) + " (estimated)" * limit.estimated,
         ]
         for limit in verdict.limits
     ]
-    print_table(["limit", "range", "peak", "margin", ""], rows)
-    headline = "All limits held" if verdict.limits_held else "A LIMIT BROKE"
+    print_table(["limit", "range", "reached", "margin", ""], rows)
+    headline, style = _HEADLINES[verdict.limits_held]
     if any(limit.estimated for limit in verdict.limits):
         headline += " (some are estimated, not measured)"
-    out.print(
-        f"{headline}: {verdict.ticks} ticks, {verdict.missed} missed.",
-        style="bold green" if verdict.limits_held else "bold red",
-    )
-    if verdict.stood_in:
-        inside = "" if verdict.uncovered else ", inside the proof"
-        out.print(f"The board stood in for {verdict.stood_in} ticks{inside}.")
-    for name in (limit.name for limit in verdict.limits if limit.passed):
-        out.print(f"The board saw {name} pass its limit.")
-    if verdict.clipped:
-        out.print("The board clipped an input, which counts as a broken limit.")
+    out.print(f"{headline}: {verdict.ticks} ticks, {verdict.missed} missed.", style=style)
+    for remark in verdict.remarks:
+        out.print(remark)
     for alarm in verdict.alarms:
         out.print(f"Monitor: at {alarm.time:.6g} s {alarm.text}.", style="yellow")
     if verdict.uncovered:
@@ -60,7 +66,12 @@ def print_verdict(verdict: Verdict) -> None:
 
 
 def conclude(
-    verdict: Verdict, as_json: bool, error: object = None, stopped: bool = False, **files: Any
+    verdict: Verdict,
+    spec: Spec,
+    as_json: bool,
+    error: object = None,
+    stopped: bool = False,
+    **files: Any,
 ) -> int:
     """Print the verdict, the files written, and what ended the run early. Returns the status."""
     written = {key: str(path) for key, path in files.items() if path}
@@ -72,7 +83,7 @@ def conclude(
             | ({"error": str(error)} if error else {})
         )
     else:
-        print_verdict(verdict)
+        print_verdict(verdict, spec)
         if stopped:
             out.print("The run was stopped before the scenario's end.")
         for key, path in written.items():

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from l1rg_base.errors import InputError
 from l1rg_base.text import shown, suggestion
@@ -25,11 +25,11 @@ _PRODUCTS = {"*": Op.MULTIPLY, "/": Op.DIVIDE}
 _POWERS = ("^", "**")
 
 
-def parse(text: str, variables: Sequence[str]) -> Postfix:
+def parse(text: str, variables: Sequence[str], kinds: Mapping[str, str] | None = None) -> Postfix:
     """The steps that compute `text`. A VARIABLE step's argument is an index into `variables`."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression is longer than the limit of {MAX_LENGTH} characters.")
-    parser = _Parser(text, variables)
+    parser = _Parser(text, variables, kinds)
     parser.sum()
     parser.expect("")
     height = 0
@@ -55,8 +55,10 @@ def variables_used(postfix: Postfix) -> list[int]:
 class _Parser:
     """Recursive descent: one method for each level of precedence, loosest first."""
 
-    def __init__(self, text: str, variables: Sequence[str]) -> None:
-        self.text = text
+    def __init__(
+        self, text: str, variables: Sequence[str], kinds: Mapping[str, str] | None
+    ) -> None:
+        self.text, self.kinds = text, kinds
         self.variables = list(variables)
         self.tokens: list[str] = ["", *reversed(_TOKEN.findall(text.translate(_TYPOGRAPHY)))]
         self.steps: list[Step] = []
@@ -128,7 +130,9 @@ class _Parser:
         elif self.next == "(":
             raise self.error(f"unknown function {shown(token)}", suggestion(token, FUNCTIONS))
         else:
-            raise self.error(f"unknown name {shown(token)}", suggestion(token, self.variables))
+            raise self.error(
+                f"unknown name {shown(token)}", suggestion(token, self.variables, self.kinds)
+            )
 
     def call(self, op: Op) -> None:
         self.expect("(")

@@ -1,7 +1,6 @@
 """The [baseline] table: a law u = Kx x + Kv v that stabilises the plant and tracks."""
 
-import warnings
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from l1rg_base.errors import InputError
 from offline_design.linear.balancing import dependent_rows, natural_units, solve_without_dust
 from offline_design.linear.discretise import spectral_radius
 from offline_design.linear.impulse import integral
-from offline_design.linear.lqr import continuous_gain, sampled_gain
+from offline_design.linear.lqr import lqr_gains
 from offline_design.linear.modes import (
     REPEATED_POLE,
     ROUNDING,
@@ -29,30 +28,55 @@ _DISCRETE = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Baseline:
+class Baseline(NamedTuple):
     Kx: Array
     Kv: Array
-    steady: Array  # (n + m, p): the (x, u) at which each unit command settles
 
 
-def read_baseline(table: Entry, plant: Plant, input_room: Array, T: float) -> list[Baseline]:
-    """The law for the sampled loop; and for LQR weights, the one for the continuous loop too.
+class Weights(NamedTuple):
+    cost: Array | None = None  # (n + m, n + m)
+    R: Array | None = None
 
-    `input_room` is each input's distance to its nearest limit, and may be infinite.
-    """
+
+def read_weights(table: Entry, plant: Plant) -> Weights:
+    """Q weighs the states, or a transfer function's outputs; by name, either."""
     chosen = [key for key in ("Kx", "K", "Q", "R") if table[key].given]
     if chosen not in (["Kx"], ["K"], ["Q", "R"]):
         raise table.error(
             f"found {' and '.join(chosen) or 'no gain'}. Give one of: Kx (u = +Kx x), "
             "K (u = -K x), or both LQR weights Q and R."
         )
-    gains = _lqr(table, plant, T) if "Q" in chosen else [_given_gain(table[chosen[0]], plant)]
+    if "Q" not in chosen:
+        if plant.own_states != plant.states:
+            raise table[chosen[0]].error(
+                "a gain needs the states, and those of a transfer function are not yours to name. "
+                "Give the weights Q, by output, and R; or give a state-space model."
+            )
+        return Weights()
+    names, what = (plant.outputs, "output") if plant.transfer else (plant.states, "state")
+    if isinstance(table["Q"].value, dict) and not plant.transfer:
+        names, what = tuple(dict.fromkeys(plant.states + plant.outputs)), "state or output"
+    rows = np.array([plant.meanings[name] for name in names])
+    cost = rows.T @ _weight(table["Q"], names, what, definite=False) @ rows
+    return Weights(frozen(cost), frozen(_weight(table["R"], plant.inputs, "input", definite=True)))
+
+
+def read_baseline(
+    table: Entry, plant: Plant, weights: Weights, input_room: Array, T: float
+) -> list[Baseline]:
+    """The law for the sampled loop; and for LQR weights, the one for the continuous loop too.
+
+    `input_room` is how far each input may go, and may be infinite.
+    """
+    if weights.cost is None or weights.R is None:
+        gains = [_given_gain(table["K" if table["K"].given else "Kx"], plant)]
+    else:
+        gains = _lqr(table, plant, weights.cost, weights.R, T)
     if len(plant.outputs) <= len(plant.inputs) or not table["Kv"].given:
         _check_trackable(plant)
     if table["Kv"].given and _stable_when_sampled(plant, gains[-1], T):
         gains = gains[-1:]  # a given Kv was worked out for the gain that lqr returns
-    return [_tracking(table, plant, input_room, Kx) for Kx in gains]
+    return [Baseline(frozen(Kx), frozen(_tracking(table, plant, input_room, Kx))) for Kx in gains]
 
 
 def _stable_when_sampled(plant: Plant, Kx: Array, T: float) -> bool:
@@ -61,21 +85,17 @@ def _stable_when_sampled(plant: Plant, Kx: Array, T: float) -> bool:
     )
 
 
-def _tracking(table: Entry, plant: Plant, input_room: Array, Kx: Array) -> Baseline:
-    (n, m), p = plant.B.shape, len(plant.outputs)
+def _tracking(table: Entry, plant: Plant, input_room: Array, Kx: Array) -> Array:
+    """Kv"""
+    (n, m), p, outputs = plant.B.shape, len(plant.outputs), np.hstack([plant.C, plant.D])
     if table["Kv"].given:
-        Kv = shaped(table["Kv"], read_matrix(table["Kv"]), m, p, "inputs by outputs")
-        steady = _at_rest(plant, np.hstack([-Kx, np.eye(m)]), Kv)
-    elif p == m:
-        steady = _at_rest(plant, np.pad(plant.C, ((0, 0), (0, m))), np.eye(m))
-        Kv = steady[n:] - Kx @ steady[:n]
-    else:
-        law = np.hstack([-Kx, np.eye(m)])
-        limited = np.isfinite(input_room).all()
-        units = input_room if limited else natural_units(plant.A, plant.B)[1]
-        Kv = _smallest_inverse(plant.C @ _at_rest(plant, law, np.eye(m))[:n], units)
-        steady = _at_rest(plant, law, Kv)
-    return Baseline(frozen(Kx), frozen(Kv), steady)
+        return shaped(table["Kv"], read_matrix(table["Kv"]), m, p, "inputs by outputs")
+    if p == m:
+        steady = _at_rest(plant, outputs, np.eye(m))
+        return np.asarray(steady[n:] - Kx @ steady[:n])
+    units = input_room if np.isfinite(input_room).all() else natural_units(plant.A, plant.B)[1]
+    gain = outputs @ _at_rest(plant, np.hstack([-Kx, np.eye(m)]), np.eye(m))
+    return _smallest_inverse(gain, units)
 
 
 def _at_rest(plant: Plant, rows: Array, values: Array) -> Array:
@@ -113,20 +133,11 @@ def _given_gain(entry: Entry, plant: Plant) -> Array:
     )
 
 
-def _lqr(table: Entry, plant: Plant, T: float) -> list[Array]:
-    Q = _weight(table["Q"], plant.states, "state", definite=False)
-    R = _weight(table["R"], plant.inputs, "input", definite=True)
+def _lqr(table: Entry, plant: Plant, cost: Array, R: Array, T: float) -> list[Array]:
     if not plant.timebase_stated and looks_discrete(plant.A):
         raise InputError(_DISCRETE)
-    x, u = (size[:, None] for size in natural_units(plant.A, plant.B, np.diag(R) ** -0.5))
-    A, B, Q, R = plant.A * x.T / x, plant.B * u.T / x, Q * x * x.T, R * u * u.T
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the poles below are the judge
-            gain = continuous_gain(A, B, Q, R)
-            if is_hurwitz(A + B @ gain):
-                return [each * u / x.T for each in (sampled_gain(A, B, Q, R, T, gain), gain)]
-    except ValueError:
-        pass
+    if gains := lqr_gains(plant.A, plant.B, cost, R, T):
+        return gains
     _check_stabilisable(plant)
     raise table["Q"].error(
         "these weights give no stabilising gain. Give weight to every state that drifts or "
@@ -153,18 +164,21 @@ def _check_stabilisable(plant: Plant) -> None:
         raise InputError(
             f"plant.B: the plant cannot be stabilised: no input reaches its {mode}. "
             "Check A and B, or leave that state out of the model."
+            if plant.transfer is None
+            else f"plant.den: the plant cannot be stabilised: no input reaches its {mode}. "
+            "Where outputs share a pole that is not stable, give it to at least 10 digits."
         )
 
 
 def _check_trackable(plant: Plant) -> None:
-    """Each y can be held at any value if [[A, B], [C, 0]] has full row rank."""
+    """Each y can be held at any value if [[A, B], [C, D]] has full row rank."""
     (n, m), p = plant.B.shape, len(plant.outputs)
     if p > m:
         raise InputError(
             f"plant.outputs: {p} outputs cannot be tracked with {m} input{'s' * (m > 1)}. "
-            "List only the outputs to command; any other can be limited without being one."
+            "Name those to command under [commands]; the others can still be limited and measured."
         )
-    involved = dependent_rows(np.block([[plant.A, plant.B], [plant.C, np.zeros((p, m))]]))
+    involved = dependent_rows(np.block([[plant.A, plant.B], [plant.C, plant.D]]))
     sources, stuck = involved[:n], involved[n:]
     if stuck.sum() == sources.sum() == 1:
         output, state = plant.outputs[stuck.argmax()], plant.states[sources.argmax()]
@@ -173,11 +187,19 @@ def _check_trackable(plant: Plant) -> None:
             f"rest at zero. Track {state}, or leave {state} out of the model; the adaptive law "
             "removes a steady error without an integrator."
         )
+    if sources.any() and stuck.any() and not plant.A[:, sources].any() and not plant.transfer:
+        raise InputError(
+            f"plant.outputs: {', '.join(np.array(plant.outputs)[stuck])} cannot be tracked: "
+            f"{', '.join(np.array(plant.states)[sources])} integrate them, so they can only rest "
+            "at zero. Leave those integrators out of the model: they are not needed, since the "
+            "adaptive law removes a steady error."
+        )
     if stuck.any():
         which = "them at independent values" if stuck.sum() > 1 else "it away from zero"
         raise InputError(
             f"plant.outputs: {', '.join(np.array(plant.outputs)[stuck])} cannot be tracked: no "
-            f"steady input holds {which}. Check plant.C, or track another quantity."
+            f"steady input holds {which}. "
+            f"Check plant.{'num' if plant.transfer else 'C'}, or track another quantity."
         )
 
 

@@ -3,16 +3,17 @@
 import warnings
 
 import numpy as np
-from scipy.linalg import expm, logm, matrix_balance, schur, solve_sylvester
+from scipy.linalg import logm, matrix_balance, schur, solve_sylvester
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
-from offline_design.linear.balancing import natural_units
+from offline_design.linear.balancing import natural_units, reachable
+from offline_design.linear.exponential import exponential
 
 _VANISHED = 1e-10  # below this, an eigenvalue is rounding and has no logarithm worth taking
 _PRINTED_ZERO = 1e-4  # how far below zero a vanished mode lands when digits were cut off
 _FAST_DECAY = 100.0  # time constants in one sample, for a mode that vanished
-_ROUND_TRIP = 1e-7
+_ROUND_TRIP = 1e-9
 _ROUNDING = 1e-13
 
 
@@ -40,20 +41,23 @@ def to_continuous(Ad: Array, Bd: Array, dt: float, states: tuple[str, ...]) -> t
 
     poles = np.linalg.eigvals(hold)
     for pole in poles:
-        if pole.real < -_PRINTED_ZERO and abs(pole.imag) < 1e-6 * abs(pole):
+        if pole.real < -_VANISHED and abs(pole.imag) < 1e-6 * abs(pole):
+            advice = (
+                "If it is a zero whose digits were cut off, give them all, or the continuous model."
+                if pole.real > -_PRINTED_ZERO
+                else "If the model is continuous-time, remove dt; if not, sample the plant faster."
+            )
             raise InputError(
-                f"A has the negative eigenvalue {pole.real:.4g}, which no sampled continuous "
-                "plant has. If the matrices are continuous-time, remove dt; if not, sample "
-                "the plant faster."
+                f"it has the negative eigenvalue {pole.real:.4g}, which no sampled continuous "
+                f"plant has. {advice}"
             )
     fast = _vanished_modes(hold)
     with warnings.catch_warnings(action="ignore"):  # the round trip below is the judge
         log = np.real(logm(hold - hold @ fast + fast)) - _FAST_DECAY * fast
     log[n:] = 0
-    log[np.abs(log) < _ROUNDING * np.abs(log).max(axis=0)] = 0
-    tolerance = _ROUND_TRIP + 10 * abs(np.trace(hold @ fast))
-    sizes = np.abs(hold - np.eye(n + m)).max(axis=0) + _ROUND_TRIP
-    if not np.all(np.abs(expm(log) - hold) <= tolerance * sizes):
+    log[(np.abs(log) < _ROUNDING * np.abs(log).max(axis=0)) | ~reachable(hold)] = 0
+    sizes = np.abs(hold - np.eye(n + m)).max(axis=0)
+    if not np.all(np.abs(exponential(log) - hold) <= _ROUND_TRIP * sizes + _ROUNDING):
         raise InputError(
             "no continuous-time model gives these matrices when sampled. Give the "
             "continuous-time model, or one sampled faster, with any dead time in plant.dead_time."
@@ -75,12 +79,7 @@ def _refuse_delay_states(Ad: Array, Bd: Array, states: tuple[str, ...]) -> None:
 
 def _vanished_modes(hold: Array) -> Array:
     """The projector onto the modes that die out within one sample."""
-
-    def vanished(real: float, imaginary: float) -> bool:
-        size = abs(complex(real, imaginary))
-        return size < _VANISHED or (real < 0 and size < 2 * _PRINTED_ZERO)
-
-    form, basis, count = schur(hold, sort=vanished)
+    form, basis, count = schur(hold, sort=lambda re, im: np.hypot(re, im) <= _VANISHED)
     if count == 0:
         return np.zeros_like(hold)
     coupling = solve_sylvester(form[:count, :count], -form[count:, count:], form[:count, count:])

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path, PurePath
 from typing import Any
@@ -30,6 +30,7 @@ class Entry:
     key: str
     value: Any
     folder: Path
+    kinds: Mapping[str, str] | None = None  # what each of the plant's names is, once that is known
 
     @property
     def given(self) -> bool:
@@ -47,7 +48,7 @@ class Entry:
             raise self.error(str(error)) from error
 
     def holding(self, other: Any) -> "Entry":
-        return Entry(self.key, other, self.folder)
+        return replace(self, value=other)
 
     def default(self, fallback: Any) -> "Entry":
         return self if self.given else self.holding(fallback)
@@ -62,13 +63,14 @@ class Entry:
         label = name if name.isidentifier() and len(name) < 70 else shown(name)
         found = self.table().get(name)
         found = str(found) if isinstance(found, PurePath) else found
-        return Entry(f"{self.key}.{label}".lstrip("."), found, self.folder)
+        return replace(self, key=f"{self.key}.{label}".lstrip("."), value=found)
 
     def allow(self, names: Sequence[str], what: str) -> None:
         """Refuse any key of this table but `names`."""
         for name in self.table():
             if name not in names:
-                raise self[name].error(f"there is no such {what}. {suggestion(name, names)}")
+                advice = suggestion(name, names, self.kinds)
+                raise self[name].error(f"there is no such {what}. {advice}")
 
     def items(self) -> list["Entry"] | None:
         """The elements, if this is a list."""

@@ -1,139 +1,149 @@
-"""The [limits], [commands] and [start] tables, and the ranges that follow from the limits."""
+"""The [limits], [commands] and [start] tables."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from l1rg_base.arrays import Array, frozen
-from l1rg_base.errors import InputError
-from offline_design.spec.expressions.intervals import value
-from offline_design.spec.expressions.parser import operands, parse
-from offline_design.spec.expressions.postfix import Op, Postfix, Step
+from l1rg_base.arrays import Array, frozen, rounded_within
+from l1rg_base.text import shown, suggestion
+from offline_design.linear.rest import sides
 from offline_design.spec.tables.entry import MAX_MAGNITUDE, Entry
 from offline_design.spec.tables.plant import Plant
-from runtime.design.spec import MAX_LIMITS, Box, Limit
+from offline_design.spec.tables.signals import Signals
+from runtime.design.spec import MAX_LIMITS, Box, Limit, Spec
 
-_LP_MARGIN = 1e-6  # above the solver's tolerance, so that a range is never too narrow
-_DEVIATIONS = "Write it as a deviation from the operating point."
+_RATE = re.compile(r"\s*rate\s*\(\s*(.*?)\s*\)\s*")
 
 
-def read_limits(table: Entry, plant: Plant) -> tuple[Limit, ...]:
+def _rated_input(entry: Entry, name: str, plant: Plant) -> int | None:
+    if name in plant.meanings or not re.search(r"\brate\s*\(", name):
+        return None
+    if (found := _RATE.fullmatch(name[:1000])) is None:
+        raise entry.error('a rate is limited alone, as in "rate(pedal)" = [-40, 40].')
+    if found[1] not in plant.inputs:
+        advice = suggestion(found[1], plant.inputs, entry.kinds)
+        raise entry.error(f"rate takes an input, and {shown(found[1])} is none. {advice}")
+    return plant.inputs.index(found[1])
+
+
+def read_limits(
+    table: Entry, plant: Plant, signals: Signals
+) -> tuple[tuple[Limit, ...], tuple[int, ...]]:
+    """And the inputs whose rate is limited."""
     if len(table.table()) > MAX_LIMITS:
         raise table.error(f"{len(table.table())} limits are more than the limit of {MAX_LIMITS}.")
-    limits = []
+    (n, m), found = plant.B.shape, []
     for name in table.table():
         entry = table[name]
-        weights = weights_of(entry.holding(name), plant, "a limit's key")
+        if (j := _rated_input(entry, name, plant)) is None:
+            weights, offset = signals.read(entry.holding(name), "a limit's key")
+            weights = np.pad(weights, (0, m))
+        else:
+            weights, offset = np.eye(n + 2 * m)[n + m + j], 0.0
         low, high = entry.range(infinite=True)
-        if not min(-low, high) >= 1 / MAX_MAGNITUDE:
-            raise entry.error(f"[{low:g}, {high:g}] must hold zero strictly inside. {_DEVIATIONS}")
-        if (low, high) != (-math.inf, math.inf):
-            limits.append(Limit(name, frozen(weights), low, high))
-    if not limits:
-        raise table.error("there is no limit to hold. Give at least one `name = [low, high]`.")
-    return tuple(limits)
-
-
-def read_commands(table: Entry, plant: Plant, limits: Sequence[Limit], steady: Array) -> Box:
-    """A range that is left out is all that the limits allow in steady state."""
-    table.allow(plant.outputs, "output")
-    ranges = []
-    for index, name in enumerate(plant.outputs):
-        entry = table[name]
-        low, high = entry.range() if entry.given else extent(limits, steady, index)
-        if math.isinf(high - low):
+        if j is not None and not min(-low, high) >= 1 / MAX_MAGNITUDE:
             raise entry.error(
+                f"[{low:g}, {high:g}] must hold zero strictly inside, or {plant.inputs[j]} could "
+                "never rest. Give the fastest fall and the fastest rise, per second."
+            )
+        if not high - low >= 1 / MAX_MAGNITUDE:
+            raise entry.error(f"[{low:g}, {high:g}] leaves no room. Write [low, high].")
+        if (low, high) != (-math.inf, math.inf):
+            found.append((name, weights, low, high, offset))
+    if not found:
+        raise table.error("there is no limit to hold. Give at least one `name = [low, high]`.")
+    rated = np.flatnonzero(np.any([each[1][n + m :] for each in found], axis=0))
+    used = [*range(n + m), *(n + m + rated)]
+    limits = (Limit(name, frozen(weights[used]), *rest) for name, weights, *rest in found)
+    return tuple(limits), tuple(rated.tolist())
+
+
+def input_room(limits: Sequence[Limit], trim: Array, n: int) -> Array:
+    """How far each input may go from the trim; or half its range, if the trim is not inside."""
+    rows, slack, owners = sides(limits, trim)
+    if slack.min() <= 0:
+        slack = np.array([(each.high - each.low) / 2 for each in limits])[owners]
+    return np.asarray(1 / np.abs(rows[:, n:] / slack[:, None]).max(axis=0))
+
+
+def read_commands(table: Entry, outputs: Sequence[str]) -> Box:
+    """Infinite where none is given."""
+    table.allow(outputs, "tracked output")
+    return _box(
+        [table[name].range() if table[name].given else (-math.inf, math.inf) for name in outputs]
+    )
+
+
+def complete_commands(table: Entry, spec: Spec, allowed: Box) -> Box:
+    """A range that is left out is all that the limits allow at rest."""
+    given = np.isfinite(spec.commands.low)
+    for name, missing in zip(spec.outputs, ~given & np.isinf(allowed.radius), strict=True):
+        if missing:
+            raise table[name].error(
                 f"missing, and the limits do not bound {name} in steady state. "
                 "Give the range of this reference as [low, high]."
             )
-        if not low <= 0 <= high:
-            raise entry.error(f"[{low:g}, {high:g}] must hold zero. {_DEVIATIONS}")
-        ranges.append((low, high))
-    return _box(ranges)
+    ends = np.where(given, [spec.commands.low, spec.commands.high], [allowed.low, allowed.high])
+    return Box(*map(frozen, ends))
 
 
-def read_start(table: Entry, plant: Plant) -> Box:
-    table.allow(plant.states, "state")
-    return _box([table[name].default([0, 0]).range() for name in plant.states])
+def _range(entry: Entry, default: float) -> tuple[float, float]:
+    """A range, or one number."""
+    return entry.range() if entry.items() is not None else (entry.default(default).number(),) * 2
 
 
-def extent(limits: Sequence[Limit], basis: Array, index: int) -> tuple[float, float]:
-    """The range of z[index] over all z for which (x, u) = basis z is within the limits."""
-    rows = faces(limits) @ basis
-    rows = rows[rows.any(axis=1)]
-    alone = np.count_nonzero(rows, axis=1) == 1
-    column = rows[alone, index]
-    reach = [
-        math.nextafter(1 / steepest, math.inf) if steepest else math.inf
-        for steepest in (np.max(-column, initial=0), np.max(column, initial=0))
-    ]
-    if rows[~alone, index].any():
-        reach = [min(ends) for ends in zip(reach, _coupled_reach(rows, index), strict=True)]
-    return -reach[0], reach[1]
+def starting_names(plant: Plant) -> tuple[str, ...]:
+    """The name by which each state's start is given: for a transfer function, an output's."""
+    if plant.transfer is None:
+        return plant.states
+    return tuple("" if k else plant.outputs[i] for i, k in plant.transfer.owners)
 
 
-def _coupled_reach(rows: Array, index: int) -> list[float]:
-    """The largest -z[index] and z[index] with rows z <= 1."""
-    from scipy.optimize import linprog  # slow to import, and most specs never need it
-
-    steepest = np.abs(rows).max(axis=0)
-    units = 1 / np.where(steepest > 0, steepest, 1.0)
-    reach = []
-    for sign in (-1, 1):
-        cost = -sign * np.eye(len(units))[index]
-        result = linprog(cost, rows * units, np.ones(len(rows)), bounds=(None, None))
-        reach.append(-result.fun * units[index] * (1 + _LP_MARGIN) if result.success else math.inf)
-    return reach
-
-
-def faces(limits: Sequence[Limit]) -> Array:
-    """F such that the limits are F (x, u) <= 1. An open side gives a row of zeros."""
-    return np.array([limit.weights / end for limit in limits for end in (limit.low, limit.high)])
+def starting_states(plant: Plant, signals: Signals, idle: Array, values: Array) -> Array:
+    """From a value for each of `starting_names`. A transfer function's outputs start still."""
+    if plant.transfer is None:
+        return values
+    trim, moved = signals.trim[: len(values)], idle - signals.trim[len(values) :]
+    x = plant.transfer.still @ moved
+    for index, (name, (i, _)) in enumerate(
+        zip(starting_names(plant), plant.transfer.owners, strict=True)
+    ):
+        if name:
+            x[index] = values[index] - (signals.trims[name] - trim[index]) - plant.D[i] @ moved
+    return np.asarray(x)
 
 
-def _box(ranges: list[tuple[float, float]]) -> Box:
+def read_start(table: Entry, plant: Plant, signals: Signals) -> tuple[Box, Array]:
+    """The states' range, and the input until the first command."""
+    names = starting_names(plant)
+    kinds = "output" if plant.transfer else "state"
+    table.allow([*filter(None, names), *plant.inputs], f"{kinds} or input")
+    inputs = _box([_range(table[name], signals.trims[name]) for name in plant.inputs])
+    for j in np.flatnonzero(inputs.radius):
+        raise table[plant.inputs[j]].error(
+            "expected one number: the input until the first command."
+        )
+    given = _box([_range(table[name], signals.trims.get(name, 0.0)) for name in names])
+    ends = (starting_states(plant, signals, inputs.low, end) for end in (given.low, given.high))
+    return Box(*map(frozen, ends)), inputs.low
+
+
+def check_idle_input(table: Entry, spec: Spec) -> None:
+    """It may lie on a limit, as given and as a board has it."""
+    n, box = len(spec.A), spec.plain_limits()
+    for idle in (spec.idle, rounded_within(spec.idle, box.low[n:], box.high[n:])):
+        for limit in spec.limits:
+            there = limit.at(np.pad(idle, (n, 0)))
+            if not (limit.weights[:n].any() or limit.low <= there <= limit.high):
+                name = spec.inputs[np.flatnonzero(limit.weights[n:])[0]]
+                how = "" if table[name].given else " (the default is its trim)"
+                raise table[name].error(
+                    f"until the first command, {limit.name} would be {there:.9g}{how}, outside its "
+                    f"limit [{limit.low:g}, {limit.high:g}]. Give the input's value at the start."
+                )
+
+
+def _box(ranges: Sequence[tuple[float, float]]) -> Box:
     return Box(*(frozen(ends) for ends in zip(*ranges, strict=True)))
-
-
-def weights_of(key: Entry, plant: Plant, what: str) -> Array:
-    """The weights on (x, u) of a name, or of a linear expression in the names."""
-    n, m = plant.B.shape
-    names = (*plant.states, *plant.inputs, *plant.outputs)
-    meanings = np.vstack([np.eye(n + m), np.pad(plant.C, ((0, 0), (0, m)))])
-    text = key.label(longest=1000)
-    with key.blamed():
-        if text in names:
-            weights = meanings[names.index(text)]
-        else:
-            weights = _linear(parse(text, names), meanings, what)
-    if not 0 < np.abs(weights).max() <= MAX_MAGNITUDE:
-        raise key.error("this is always zero, or not finite. Name a quantity, or a sum of some.")
-    return np.asarray(weights)
-
-
-def _linear(postfix: Postfix, meanings: Array, what: str) -> Array:
-    """Run the steps on constants and weight vectors, allowing only what stays linear."""
-    stack: list[float | Array] = []
-    for op, argument in postfix:
-        terms = [stack.pop() for _ in range(operands(op))][::-1]
-        varying = [isinstance(term, np.ndarray) for term in terms]
-        if op is Op.VARIABLE:
-            stack.append(meanings[int(argument)])
-        elif not any(varying):
-            constants = (Step(Op.NUMBER, float(term)) for term in terms)
-            stack.append(value((*constants, Step(op, argument))))
-        elif op is Op.NEGATE:
-            stack.append(-terms[0])
-        elif op in (Op.ADD, Op.SUBTRACT):
-            if not all(varying):
-                raise InputError(f"{what} cannot add a constant. Take it off the numbers instead.")
-            stack.append(terms[0] + terms[1] if op is Op.ADD else terms[0] - terms[1])
-        elif op is Op.MULTIPLY and not all(varying):
-            stack.append(terms[0] * terms[1])
-        elif op is Op.DIVIDE and not varying[1]:
-            stack.append(terms[0] / terms[1])
-        else:
-            raise InputError('this is not linear. Write a sum such as "alpha + 0.2*q".')
-    (result,) = stack
-    return result if isinstance(result, np.ndarray) else np.zeros(meanings.shape[1])

@@ -1,7 +1,8 @@
 """The [plant] table: names, and a continuous-time model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.text import shown
 from offline_design.linear.balancing import dependent_rows
+from offline_design.linear.realisation import Realisation
 from offline_design.spec.expressions.parser import RESERVED
 from offline_design.spec.files.matrix_files import beside, read_variables
 from offline_design.spec.tables.discrete import to_continuous
 from offline_design.spec.tables.entry import Entry
 from offline_design.spec.tables.matrices import read_matrix, shaped
-from runtime.design.spec import MAX_INPUTS, MAX_OUTPUTS, MAX_STATES
+from offline_design.spec.tables.transfer import read_transfer, shape_of
+from runtime.design.spec import MAX_INPUTS, MAX_OUTPUTS, MAX_STATES, Discrete
 
 MAX_NAME_LENGTH = 64
 _MOST = {"states": MAX_STATES, "inputs": MAX_INPUTS, "outputs": MAX_OUTPUTS}
@@ -22,17 +25,56 @@ _MOST = {"states": MAX_STATES, "inputs": MAX_INPUTS, "outputs": MAX_OUTPUTS}
 
 @dataclass(frozen=True, eq=False)
 class Plant:
+    """`outputs` are all that have a name. Some may be there only to be limited or measured."""
+
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     A: Array
     B: Array
     C: Array
-    timebase_stated: bool  # the user gave dt, be it 0
+    D: Array
+    transfer: Realisation | None = None  # where the states are not the user's
+    discrete: Discrete | None = None
+    timebase_stated: bool = False  # the user gave dt, be it 0
+
+    @property
+    def own_states(self) -> tuple[str, ...]:
+        """Those that the user has named."""
+        return tuple(name for name in self.states if not self.transfer or name in self.outputs)
+
+    @property
+    def meanings(self) -> dict[str, Array]:
+        """Each name's weights on (x, u). Of a state and an output with one name, the state's."""
+        plain = dict(zip(self.states + self.inputs, np.eye(sum(self.B.shape)), strict=True))
+        outputs = dict(zip(self.outputs, np.hstack([self.C, self.D]), strict=True))
+        return {
+            name: (outputs | plain)[name] for name in self.own_states + self.inputs + self.outputs
+        }
 
 
 def read_plant(table: Entry) -> Plant:
     table = _with_model(table)
+    dt, is_transfer = _sample_time(table["dt"]), table["num"].given or table["den"].given
+    plant = _from_transfer(table, bool(dt)) if is_transfer else _from_matrices(table)
+    _check_collisions(table, {kind: getattr(plant, kind) for kind in _MOST})
+    A, B = plant.A, plant.B
+    if dt:
+        with table["den" if is_transfer else "A"].blamed():
+            A, B = to_continuous(A, B, dt, plant.states)
+    dependent = dependent_rows(B.T)
+    if dependent.any():
+        raise table["num" if is_transfer else "B"].error(
+            f"{'this' if is_transfer else 'B'} lacks full column rank: the effect of "
+            f"{', '.join(np.array(plant.inputs)[dependent])} is zero, or a combination of the "
+            "other inputs'. Merge such inputs, or remove one."
+        )
+    discrete = Discrete(frozen(plant.A), frozen(plant.B), dt) if dt else None
+    stated = table["dt"].given or is_transfer
+    return replace(plant, A=frozen(A), B=frozen(B), discrete=discrete, timebase_stated=stated)
+
+
+def _from_matrices(table: Entry) -> Plant:
     A, B = read_matrix(table["A"]), read_matrix(table["B"])
     states = _names(table["states"], "x", len(A))
     n = len(states)
@@ -40,22 +82,36 @@ def read_plant(table: Entry) -> Plant:
     A = shaped(table["A"], A, n, n, "states by states")
     B = shaped(table["B"], B, n, len(inputs), "states by inputs")
     outputs, C = _outputs(table, states)
-    _check_collisions(table, {"states": states, "inputs": inputs, "outputs": outputs})
-    if table["D"].given and read_matrix(table["D"]).any():
-        raise table["D"].error(
-            "D must be zero: the outputs are y = C x. To limit a quantity with feedthrough, "
-            'write it under [limits] as a sum, such as "alpha + 0.2*elevator".'
-        )
-    if dt := _sample_time(table["dt"]):
-        with table["A"].blamed():
-            A, B = to_continuous(A, B, dt, states)
-    dependent = dependent_rows(B.T)
-    if dependent.any():
-        raise table["B"].error(
-            f"B lacks full column rank: the effect of {', '.join(np.array(inputs)[dependent])} is "
-            "zero, or a combination of the other inputs'. Merge such inputs, or remove one."
-        )
-    return Plant(states, inputs, outputs, frozen(A), frozen(B), frozen(C), table["dt"].given)
+    D = np.zeros((len(outputs), len(inputs)))
+    if table["D"].given and (given := read_matrix(table["D"])).any():
+        D = shaped(table["D"], given, *D.shape, "outputs by inputs")
+    for name in set(np.array(outputs)[D.any(axis=1)]) & set(states):
+        raise table["D"].error(f"the output {name} has feedthrough, and a state's name. Rename it.")
+    return Plant(states, inputs, outputs, A, B, frozen(C), frozen(D))
+
+
+def _from_transfer(table: Entry, discrete: bool) -> Plant:
+    for key in ("A", "B", "C", "D", "states"):
+        if table[key].given:
+            raise table[key].error("this belongs to a state-space model, not beside num and den.")
+    p, m = shape_of(table)
+    outputs, inputs = _names(table["outputs"], "y", p), _names(table["inputs"], "u", m)
+    model = read_transfer(table, outputs, inputs, discrete)
+    states = tuple(
+        f"{outputs[i]}.{k}" if k or model.D[i].any() else outputs[i] for i, k in model.owners
+    )
+    return Plant(states, inputs, outputs, model.A, model.B, frozen(model.C), frozen(model.D), model)
+
+
+def tracked_outputs(plant: Plant, commands: Entry, baseline: Entry) -> Plant:
+    """Of more outputs than inputs, those under [commands]; or else those without feedthrough."""
+    commands.allow(plant.outputs, "output")
+    chosen = np.isin(plant.outputs, list(commands.table()))
+    chosen = np.where(chosen.any(), chosen, ~plant.D.any(axis=1))
+    if baseline["Kv"].given or not 0 < chosen.sum() <= len(plant.inputs) < len(plant.outputs):
+        return plant
+    outputs = tuple(compress(plant.outputs, chosen))
+    return replace(plant, outputs=outputs, C=frozen(plant.C[chosen]), D=frozen(plant.D[chosen]))
 
 
 def _with_model(table: Entry) -> Entry:
@@ -78,15 +134,22 @@ def _with_model(table: Entry) -> Entry:
 
 def _attributes(model: Entry) -> dict[str, Any]:
     system = model.value
-    if isinstance(system, Mapping) or not all(hasattr(system, key) for key in "ABC"):
-        raise model.error(
-            f"expected a state-space object with A, B and C, found {type(system).__name__}. "
-            "Convert a transfer function to state space first."
+    keys: Sequence[str] = "ABCD"
+    if not all(hasattr(system, key) for key in "ABC"):
+        # SciPy's zeros and poles have `to_tf` alone.
+        system, keys = (
+            system.to_tf() if hasattr(system, "gain") and hasattr(system, "to_tf") else system,
+            ("num", "den"),
         )
-    supplied = {key: getattr(system, key, None) for key in "ABCD"}
+    if isinstance(system, Mapping) or not all(hasattr(system, key) for key in keys[:2]):
+        raise model.error(
+            "expected a state-space object with A, B and C, or a transfer function with num and "
+            f"den; found {type(system).__name__}."
+        )
+    supplied = {key: getattr(system, key, None) for key in keys}
     # These libraries say 0 for a sample time that was forgotten, so it proves nothing.
     supplied["dt"] = getattr(system, "dt", None) or None
-    return supplied | {key: getattr(system, f"{key[:-1]}_labels", None) for key in _MOST}
+    return supplied | {key: getattr(system, f"{key[:-1]}_labels", None) or None for key in _MOST}
 
 
 def _sample_time(entry: Entry) -> float:

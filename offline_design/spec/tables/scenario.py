@@ -1,21 +1,21 @@
 """The [scenario] table, and the manoeuvre that stands in when a spec has none."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import expm
 
 from l1rg_base.arrays import Array, frozen
-from offline_design.spec.expressions.parser import parse
+from offline_design.linear.exponential import exponential
+from offline_design.linear.rest import sides, steady_states
 from offline_design.spec.files.matrix_files import beside
 from offline_design.spec.files.reference_csv import read_reference
-from offline_design.spec.tables.baseline import Baseline
 from offline_design.spec.tables.entry import Entry
-from offline_design.spec.tables.limits import faces
+from offline_design.spec.tables.limits import starting_names, starting_states
 from offline_design.spec.tables.matrices import read_matrix
 from offline_design.spec.tables.plant import Plant
-from runtime.design.spec import MAX_SCENARIO_TICKS, Box, Limit, Scenario, Schedule
+from offline_design.spec.tables.signals import Signals
+from offline_design.spec.tables.uncertainty import each_state, read_expression
+from runtime.design.spec import MAX_SCENARIO_TICKS, Point, Scenario, Schedule, Spec
 
 _COMMAND_SHARE = 0.8  # of its range, for a default step
 _LIMIT_SHARE = 0.6  # of any limit, once a default step has settled: the tube needs the rest
@@ -24,29 +24,24 @@ _HOLD_TICKS = (200, 500_000)
 
 
 def read_scenario(
-    table: Entry,
-    plant: Plant,
-    baseline: Baseline,
-    limits: Sequence[Limit],
-    commands: Box,
-    start: Box,
-    T: float,
-    dead_time: float,
+    table: Entry, spec: Spec, centre: Point, plant: Plant, signals: Signals
 ) -> Scenario:
-    rows = faces(limits)
+    """`spec` has all but its scenario."""
+    rows, slack, _ = sides(spec.limits, centre.xu)
+    rows, T = rows / slack[:, None], spec.T
+    steady = steady_states(spec, np.zeros(spec.C.T.shape), spec.Kv)
     if table["reference"].given:
-        reference = _reference(table["reference"], plant)
-        targets = reference.values[-2:]
+        reference = read_schedule(table["reference"], spec.outputs)
+        targets = np.vstack([spec.trim.v, reference.values])[-2:] - centre.v
     else:
-        targets = np.array([_COMMAND_SHARE * commands.high, _COMMAND_SHARE * commands.low])
-        used = (rows @ baseline.steady @ targets.T).max(axis=0)
-        targets /= np.maximum(used / _LIMIT_SHARE, 1)[:, None]
+        commands = spec.commands.less(centre.v)
+        targets = _COMMAND_SHARE * np.array([commands.high, commands.low])
+        targets /= np.maximum((rows @ steady @ targets.T).max(axis=0) / _LIMIT_SHARE, 1)[:, None]
 
     if table["duration"].given:
         duration = table["duration"].positive()
     else:
-        step = targets[-1] - targets[:-1].sum(axis=0)
-        settling = _time_to_settle(plant, baseline, rows, step) + 2 * dead_time
+        settling = _time_to_settle(spec, rows, steady, targets[1] - targets[0]) + 2 * spec.dead_time
         hold = _round_up(np.clip(settling / T, *_HOLD_TICKS) * T)
         duration = hold + (float(reference.times[-1]) if table["reference"].given else hold)
     if not 0.5 < duration / T < MAX_SCENARIO_TICKS + 0.5:
@@ -55,60 +50,75 @@ def read_scenario(
             f"Give a duration from one tick to the limit of {MAX_SCENARIO_TICKS:,}."
         )
     if not table["reference"].given:
-        reference = Schedule(frozen([0, duration / 2]), frozen(targets))
+        reference = Schedule(frozen([0, duration / 2]), frozen(centre.v + targets))
 
-    nearest_zero = np.clip(0, start.low, start.high)
-    x0 = zip(table["x0"].each(plant.states, "state"), nearest_zero, strict=True)
-    w = table["w"].each(plant.states, "state")
-    return Scenario(
-        duration=duration,
-        x0=frozen([entry.default(fallback).number() for entry, fallback in x0]),
-        f=tuple(_true_load(entry, plant) for entry in table["f"].each(plant.inputs, "input")),
-        reference=reference,
-        w=tuple(_true_load(entry, plant) for entry in w) if table["w"].given else None,
+    entries, m = (
+        table["f"].each(spec.inputs, "input") + each_state(table["w"], plant),
+        len(spec.inputs),
     )
+    least = np.clip(0.0, spec.uncertainty.loads.low, spec.uncertainty.loads.high)
+    loads = tuple(
+        read_expression(entry.default(float(fallback)), ("t", *spec.states, *spec.inputs))
+        for entry, fallback in zip(entries, least, strict=True)
+    )
+    x0 = _first_state(table["x0"], spec, plant, signals)
+    return Scenario(duration, x0, loads[:m], reference, loads[m:] if table["w"].given else None)
 
 
-def _true_load(entry: Entry, plant: Plant) -> str:
-    text = entry.value if isinstance(entry.value, str) else repr(entry.default(0).number())
-    with entry.blamed():
-        parse(text, ("t", *plant.states, *plant.inputs))
-    return text
+def _first_state(table: Entry, spec: Spec, plant: Plant, signals: Signals) -> Array:
+    names = starting_names(plant)
+    named = list(filter(None, names))
+    entries = dict(
+        zip(named, table.each(named, "output" if plant.transfer else "state"), strict=True)
+    )
+    each = [entries.get(name, table.holding(None)) for name in names]
+    given = starting_states(
+        plant, signals, spec.idle, np.array([e.default(0).number() for e in each])
+    )
+    nearest = np.clip(spec.trim.x, spec.start.low, spec.start.high)
+    return frozen(np.where([entry.given for entry in each], given, nearest))
 
 
-def _reference(entry: Entry, plant: Plant) -> Schedule:
+def read_schedule(entry: Entry, outputs: tuple[str, ...]) -> Schedule:
+    """Rows of [time, outputs...], or the name of a CSV file."""
     if isinstance(entry.value, str) and entry.value.lower().endswith((".csv", ".tsv", ".txt")):
         with entry.blamed():
-            return read_reference(beside(entry.folder, entry.value), plant.outputs)
-    rows = read_matrix(entry)
-    if rows.shape[1] != 1 + len(plant.outputs):
+            return read_reference(beside(entry.folder, entry.value), outputs)
+    rows, width = read_matrix(entry), 1 + len(outputs)
+    turned = len(rows) == width and rows[0, 0] >= 0 and np.all(np.diff(rows[0]) > 0)
+    advice = " Time seems to run along its columns: transpose it." * bool(turned)
+    if rows.shape[1] != width:
         raise entry.error(
-            f"wrong shape: each row is [time, {', '.join(plant.outputs)}], "
-            f"but these have {rows.shape[1]} values."
+            f"wrong shape: each row is [time, {', '.join(outputs)}], "
+            f"but these have {rows.shape[1]} values.{advice}"
         )
     times = rows[:, 0]
     for index in np.flatnonzero(np.diff(times, prepend=-math.ulp(0)) <= 0):
         raise entry.error(
             f"row {index + 1} has time {times[index]:g}. Times start at 0 or later, and rise."
+            + advice
         )
     return Schedule(frozen(times), frozen(rows[:, 1:]))
 
 
-def _time_to_settle(plant: Plant, baseline: Baseline, rows: Array, step: Array) -> float:
+def _time_to_settle(spec: Spec, rows: Array, steady: Array, step: Array) -> float:
     """An ample estimate: the linear loop's own settling, plus the ramp that the limits force."""
-    n = len(plant.states)
-    closed = plant.A + plant.B @ baseline.Kx
+    n, closed = len(spec.A), spec.A + spec.B @ spec.Kx
     rates = -np.linalg.eigvals(closed).real
     if rates.min() <= 0:  # stable only as it is sampled, and so with a tick that is long for it
         return 0.0
     times = np.geomspace(0.1 / rates.max(), 12 / rates.min(), 60)
-    offset = baseline.steady[:n] @ step
-    errors = np.array([expm(closed * time) @ offset for time in times])
-    outputs = np.abs(errors @ plant.C.T)[:, step != 0] / np.abs(step[step != 0])
+    offset = steady[:n] @ step
+    errors = exponential(closed, times) @ offset
+    outputs = np.abs(errors @ (spec.C + spec.D @ spec.Kx).T)[:, step != 0] / np.abs(step[step != 0])
     settling = times[(outputs > _SETTLED).any(axis=1)].max(initial=0.0)
     # Spread over a time tau, the step moves each limited quantity by its integral / tau.
     integrals = np.linalg.solve(closed, (offset - errors[times <= settling]).T)
-    ramp = np.abs(rows @ np.vstack([integrals, baseline.Kx @ integrals])).max(initial=0.0)
+    ramp = np.abs(rows @ np.vstack([integrals, spec.Kx @ integrals])).max(initial=0.0)
+    swings = np.abs(steady[n:] @ step - errors @ spec.Kx.T).max(axis=0)[list(spec.rated)]
+    for limit in spec.limits:
+        if swing := limit.weights[len(steady) :] @ swings:
+            ramp = max(ramp, swing / limit.room)
     return float(np.nan_to_num(1.5 * settling + 2 * ramp))
 
 

@@ -1,88 +1,152 @@
 """The [uncertainty] table: how wrong the model may be."""
 
-import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.text import shown
-from offline_design.spec.expressions.intervals import upper_bound
+from offline_design.linear.programs import Region
+from offline_design.linear.rest import sides
+from offline_design.spec.expressions.intervals import enclosure
 from offline_design.spec.expressions.parser import parse, variables_used
 from offline_design.spec.expressions.postfix import Postfix
 from offline_design.spec.tables.entry import MAX_MAGNITUDE, Entry
-from offline_design.spec.tables.limits import extent, faces
 from offline_design.spec.tables.plant import Plant
-from runtime.design.spec import Limit, Uncertainty
+from runtime.design.spec import Box, Declared, Limit, Spec, Uncertainty, plain_box
+
+_parsed = lru_cache(maxsize=1024)(parse)
+
+
+def ends_of(load: Declared, names: tuple[str, ...]) -> list[Postfix]:
+    return [_parsed(text, names) for text in (load.high, load.low) if text is not None]
+
+
+def variables_of(loads: Sequence[Declared], names: tuple[str, ...]) -> list[int]:
+    return sorted(
+        {i for load in loads for end in ends_of(load, names) for i in variables_used(end)}
+    )
+
+
+def box_within(limits: Sequence[Limit], size: int, variables: Sequence[int]) -> Box:
+    """The range that the limits leave these of (x, u). The others are left open."""
+    region, ends = Region(*sides(limits, np.zeros(size))[:2]), np.tile([-np.inf, np.inf], (size, 1))
+    for index in variables:
+        ends[index] = region.extent(index)
+    return Box(*ends.T)
+
+
+def load_ranges(loads: Sequence[Declared], names: tuple[str, ...], box: Box) -> Box:
+    """Of each load, while (x, u) is in the box."""
+    ranges = []
+    for load in loads:
+        upper, *lower = (enclosure(end, box.low, box.high) for end in ends_of(load, names))
+        ranges.append((lower[0][0] if lower else -upper[1], upper[1]))
+    return Box(*np.transpose(ranges))
+
+
+def _bounded(doubt: Uncertainty, names: tuple[str, ...], box: Box) -> Uncertainty:
+    ranges, m = load_ranges(doubt.declared, names, box), len(doubt.bound)
+    finite = ranges.reach <= MAX_MAGNITUDE
+    with np.errstate(invalid="ignore"):
+        middle, radius = np.where(finite, ranges.centre, 0), np.where(finite, ranges.radius, np.inf)
+    radius = np.maximum(radius, 0)
+    return replace(
+        doubt, bound=frozen(radius[:m]), unmatched=frozen(radius[m:]), middle=frozen(middle)
+    )
+
+
+def with_loads_in(spec: Spec, box: Box) -> Spec:
+    """With the bounds that the loads have while (x, u) is in the box."""
+    return replace(spec, uncertainty=_bounded(spec.uncertainty, spec.states + spec.inputs, box))
+
+
+def with_limits(spec: Spec, limits: Sequence[Limit]) -> Spec:
+    """And with the bounds that the loads have inside them."""
+    names = spec.states + spec.inputs
+    box = box_within(limits, len(names), variables_of(spec.uncertainty.declared, names))
+    return with_loads_in(replace(spec, limits=tuple(limits)), box)
 
 
 def read_uncertainty(
-    table: Entry, plant: Plant, sensors: tuple[str, ...], limits: Sequence[Limit]
+    table: Entry, plant: Plant, sensors: tuple[str, ...], limits: Sequence[Limit], trim: Array
 ) -> Uncertainty:
-    entries = table["bound"].each(plant.inputs, "input")
-    expressions = [_expression(entry, plant, limits) for entry in entries]
-
-    @cache
-    def state_range(index: int) -> tuple[float, float]:
-        return extent(limits, np.eye(sum(plant.B.shape)), index)
-
-    bound = []
-    for entry, (_, postfix) in zip(entries, expressions, strict=True):
-        box = np.zeros((len(plant.states), 2))
-        for index in variables_used(postfix):
-            box[index] = state_range(index)
-        bound.append(_largest(entry, postfix, box, plant.states))
-
+    (n, m), names, probes = plant.B.shape, plant.states + plant.inputs, list(_probes(limits, trim))
+    if m == 1 and len(table["bound"].items() or ()) == 2:
+        raise table["bound"].error(f"give a range by name: bound = {{ {names[n]} = [low, high] }}.")
+    entries = table["bound"].each(plant.inputs, "input") + each_state(table["unmatched"], plant)
+    declared = tuple(_declared(entry, names, probes) for entry in entries)
     sensor = "state" if sensors == plant.states else "sensor in plant.measured"
-    return Uncertainty(
-        bound=frozen(bound),
-        noise=frozen([entry.size() for entry in table["noise"].each(sensors, sensor)]),
-        unmatched=frozen([e.size() for e in table["unmatched"].each(plant.states, "state")]),
-        bound_expressions=tuple(text for text, _ in expressions),
-        lipschitz_expressions=_lipschitz(table["lipschitz"], plant, limits, bound),
-    )
+    noise = frozen([entry.size() for entry in table["noise"].each(sensors, sensor)])
+    box = box_within(limits, n + m, variables_of(declared, names))
+    unbounded = Uncertainty(np.zeros(m), noise, np.zeros(n), np.zeros(m + n), declared, None)
+    doubt = _bounded(unbounded, names, box)
 
-
-def _expression(entry: Entry, plant: Plant, limits: Sequence[Limit]) -> tuple[str, Postfix]:
-    """A bound on a size, as a function of the states."""
-    text = entry.value if isinstance(entry.value, str) else repr(entry.size())
-    with entry.blamed():
-        postfix = parse(text, plant.states)
-    # A forgotten abs() shows at one end of a state's own axis.
-    rows = faces(limits)
-    axes = np.eye(len(plant.states))
-    probes = [0 * axes[0]]
-    for index in variables_used(postfix):
-        probes += [axes[index] / end for end in (rows[:, index].min(), rows[:, index].max()) if end]
-    for point in probes:
-        if upper_bound(postfix, point * (1 - 1e-9), point * (1 - 1e-9)) < 0:
-            where = "".join(f" at {plant.states[i]} = {point[i]:g}" for i in np.flatnonzero(point))
-            raise entry.error(
-                f"{shown(text)} is negative{where}. It bounds an absolute value: use abs()."
-            )
-    return text, postfix
-
-
-def _largest(entry: Entry, postfix: Postfix, box: Array, states: tuple[str, ...]) -> float:
-    largest = upper_bound(postfix, box[:, 0], box[:, 1])
-    if largest <= MAX_MAGNITUDE:
-        return largest
-    if unlimited := [
-        name for name, ends in zip(states, box, strict=True) if math.isinf(np.ptp(ends))
-    ]:
-        raise entry.error(
-            f"the bound depends on {', '.join(unlimited)}, which has no limit on one side or both. "
-            f"Add {unlimited[0]} = [low, high] to [limits], or bound f by a number."
+    # The design gives a limit to a quantity that has none. It cannot mend anything else.
+    ends = np.array([box.low, box.high])
+    closed = Box(*np.where(np.isinf(ends), np.clip(trim, *ends), ends))
+    for index in np.flatnonzero(np.isinf(_bounded(unbounded, names, closed).radius)):
+        raise entries[index].error(
+            f"{shown(entries[index].value)} may be infinite or undefined within the limits. "
+            "Look for a division by zero, or a root or logarithm of a negative number."
         )
-    raise entry.error(
-        f"{shown(entry.value)} may be infinite or undefined within the limits. "
-        "Look for a division by zero, or a root or logarithm of a negative number."
-    )
+    lipschitz = _lipschitz(table["lipschitz"], plant, probes, doubt.bound)
+    return replace(doubt, lipschitz_expressions=lipschitz)
+
+
+def each_state(entry: Entry, plant: Plant) -> list[Entry]:
+    """A transfer function's own states get nothing."""
+    given = dict(zip(plant.own_states, entry.each(plant.own_states, "state"), strict=True))
+    return [given.get(name, entry.holding(None)) for name in plant.states]
+
+
+def _probes(limits: Sequence[Limit], trim: Array) -> Iterator[Array]:
+    """A point near the trim, and where each axis through it meets a limit."""
+    box = plain_box(limits, len(trim))
+    middle = np.clip(trim, box.low, box.high)
+    rows, slack, _ = sides(limits, middle)
+    yield middle
+    if slack.min() >= 0:
+        for step in np.vstack([-np.eye(len(trim)), np.eye(len(trim))]):
+            speeds = rows @ step
+            yield middle + step * (1 - 1e-9) * min((slack / speeds)[speeds > 0], default=1.0)
+
+
+def read_expression(entry: Entry, names: tuple[str, ...]) -> str:
+    text = entry.value if isinstance(entry.value, str) else repr(entry.default(0).number())
+    with entry.blamed():
+        parse(text, names, entry.kinds)
+    return text
+
+
+def _declared(entry: Entry, names: tuple[str, ...], probes: list[Array]) -> Declared:
+    """A bound on a size, or [low, high]."""
+    if (ends := entry.items()) is None:
+        load = Declared(
+            read_expression(entry, names) if isinstance(entry.value, str) else repr(entry.size())
+        )
+    elif len(ends) == 2:
+        load = Declared(high=read_expression(ends[1], names), low=read_expression(ends[0], names))
+    else:
+        raise entry.error(f"expected a bound or [low, high], found {shown(entry.value)}.")
+    # A forgotten abs() shows at one end of a variable's own axis.
+    used = variables_of([load], names)
+    for point in {each[used].tobytes(): each[: len(names)] for each in probes}.values():
+        if load_ranges([load], names, Box(point, point)).radius[0] < 0:
+            where = " and ".join(f"{names[i]} = {point[i]:g}" for i in used)
+            where = where and f" at {where}"
+            if load.low is not None:
+                raise entry.error(f"low is above high{where}. Write [low, high].")
+            raise entry.error(
+                f"{shown(load.high)} is negative{where}. It bounds an absolute value: use abs()."
+            )
+    return load
 
 
 def _lipschitz(
-    table: Entry, plant: Plant, limits: Sequence[Limit], bound: list[float]
+    table: Entry, plant: Plant, probes: list[Array], bound: Array
 ) -> tuple[str, ...] | None:
     if not table.given:
         return None
@@ -90,4 +154,6 @@ def _lipschitz(
     for entry, size in zip(entries, bound, strict=True):
         if size and not entry.given:
             raise entry.error("missing, though this input has a bound. Give 0 if f is f(t) only.")
-    return tuple(_expression(entry, plant, limits)[0] for entry in entries)
+        if entry.items() is not None:
+            raise entry.error(f"expected a number or an expression, found {shown(entry.value)}.")
+    return tuple(_declared(entry, plant.states, probes).high for entry in entries)

@@ -27,7 +27,7 @@ from runtime.flight.modes import Cause
 from runtime.flight.runner import Flight
 from runtime.record.file import Record
 from runtime.record.replay import replay
-from runtime.record.verdict import Tally
+from runtime.record.tally import Tally
 
 DEAD = 1e9
 

@@ -215,7 +215,8 @@ def test_a_record_with_a_gap_two_armings_and_bad_samples(lag, tmp_path):
     assert spans["monitor alarm"][:, 0] == pytest.approx([4.3])
     assert link_picture(signals).panels[2].note.startswith("median 20,")
     page = Page(write_signals(signals, tmp_path))
-    assert "All limits held at the recorded samples 301 ticks (3.01 s), 51 missed" in page.text
+    assert "Not known whether the limits held 301 ticks (3.01 s), 51 missed" in page.text
+    assert "Unseen from 2.01 s to 4 s: x, u." in page.text
     assert "at 4.3 s x left its tube" in page.text
     assert (tmp_path / "link.png").exists()
 
@@ -255,6 +256,7 @@ def test_the_command_on_a_cut_off_record_without_a_home(lag, cli, tmp_path):
 
 def test_an_empty_record_is_not_called_a_success(lag, cli, tmp_path):
     (tmp_path / "a.l1rec").write_bytes(pack_header(lag))
-    assert json.loads(cli("report", "a.l1rec", "-o", "b/c", "--json").stdout)["limits_held"] is None
+    done = cli("report", "a.l1rec", "-o", "b/c", "--json", status=1)
+    assert json.loads(done.stdout)["limits_held"] is None
     assert "No samples to judge" in Page(tmp_path / "b/c/report.html").text
     assert "cannot write the report" in cli("report", "a.l1rec", "-o", "a.l1rec/d", status=2).stderr

@@ -87,7 +87,7 @@ def test_a_limit_broken_only_between_ticks_is_found():
     arena = Arena(design)
     peaks = []
     for edges in ([0, 1e-3], [0, 1e-5, 1e-3]):
-        cells = cells_between(design.spec, np.array(edges))
+        cells = cells_between(design, np.array(edges))
         script = new_script(design.spec, cells, 100)
         script.r[:] = 30
         peaks.append(arena.fly("", arena.new_loop(), np.zeros(3), [(cells, script)]).highest[1])
@@ -97,7 +97,7 @@ def test_a_limit_broken_only_between_ticks_is_found():
 
 def test_the_rigs_plant_matches_an_ode_solver(f16):
     spec, loop = f16.spec, Arena(f16).new_loop()
-    cells = cells_between(spec, np.array([0, 0.3, 1]) * spec.T)
+    cells = cells_between(f16, np.array([0, 0.3, 1]) * spec.T)
     script = new_script(spec, cells, 20)
     script.r[:], script.pushes[:] = 5, np.random.default_rng(0).uniform(-1, 1, (40, 2))
     rewind(loop, x := np.full(3, 0.1))

@@ -171,7 +171,7 @@ def test_a_true_w_past_its_bound_is_not_called_covered():
         ({"plant.measured": "position"}, r"plant\.measured: expected a list"),
         ({"plant.measured": ["positon"]}, r"plant\.measured: .*Did you mean 'position'"),
         ({"plant.measured": ["position", "position"]}, "listed twice"),
-        ({"plant.measured": ["position + force"]}, "holds an input"),
+        ({"plant.measured": ["position", "force"]}, "holds an input alone"),
         ({"plant.measured": ["position + 1"]}, "a sensor cannot add a constant"),
         ({"plant.measured": ["position"], "uncertainty.noise": {"speed": 1}}, "no such sensor"),
         ({"plant.dead_time": 0.0025}, r"plant\.dead_time: .* not a multiple of adaptive\.T"),

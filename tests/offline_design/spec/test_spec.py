@@ -32,7 +32,7 @@ def test_the_format_1_sample_opens_whole():
     close([spec.start.low, spec.start.high], [[0, -0.1], [0, 0.2]])
     doubt = spec.uncertainty
     close([*doubt.bound, *doubt.noise, *doubt.unmatched], [0.475, 0.0001, 0, 0.002, 0.002])
-    assert doubt.bound_expressions == ("0.25 + 0.1*speed^2",)
+    assert (doubt.declared[0].low, doubt.declared[0].high) == (None, "0.25 + 0.1*speed^2")
     assert doubt.lipschitz_expressions == ("0.2*abs(speed)",)
     assert (spec.T, spec.bandwidth.tolist(), spec.Ae.tolist()) == (0.002, [50], [[-5, 0], [0, -6]])
     assert (spec.Td, spec.epsilon, spec.kind, spec.max_rows) == (0.02, 0.02, "scalar", 400)
@@ -133,9 +133,11 @@ def test_the_f16_example_shows_every_key_and_each_works():
     text = PLANTS["f16"].read_text()
     for key in (key for keys in TABLES.values() for key in keys or ()):
         assert re.search(rf"^(# )?{key} = ", text, re.MULTILINE), key
-    document = tomllib.loads(re.sub(r"^# (?!dt|model|[KQR] )(?=\w+ = |\")", "", text, flags=re.M))
+    document = tomllib.loads(
+        re.sub(r"^# (?!dt|model|num|den|[KQR] )(?=\w+ = |\")", "", text, flags=re.M)
+    )
     spec = make_spec(**document)
-    assert (len(spec.limits), spec.max_rows, spec.baud) == (5, 200, 921600)
+    assert (len(spec.limits), spec.max_rows, spec.baud) == (6, 200, 921600)
 
 
 def in_other_units(document, x, u, y):

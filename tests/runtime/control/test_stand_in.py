@@ -18,7 +18,7 @@ from l1rg_base.arrays import frozen
 
 def flights(design, ticks, r, pushes=1.0):
     """A call that flies these losses, and returns the outcome and the loop."""
-    arena, cells = Arena(design), cells_between(design.spec, np.array([0, design.spec.T]))
+    arena, cells = Arena(design), cells_between(design, np.array([0, design.spec.T]))
     loop, script = arena.new_loop(), new_script(design.spec, cells, ticks)
     script.r[:], script.pushes[:] = r, pushes
 

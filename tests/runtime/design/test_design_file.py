@@ -39,6 +39,8 @@ def test_a_design_comes_back_whole(tmp_path):
 
 def cut_to(old, new):
     """`new`, without the keys that `old` lacks."""
+    if isinstance(old, list) and len(old) == len(new):
+        return list(map(cut_to, old, new))
     return {key: cut_to(old[key], new[key]) for key in old} if isinstance(old, dict) else new
 
 
@@ -56,6 +58,8 @@ def test_format_1_opens_whole_and_flies(stored):
     now, then = (json.loads(data.split(b"\n")[1]) for data in (design.to_bytes(), stored))
     gains = now["tables"]["gains"]
     now["tables"] |= {"estimator": gains["observer"]["load"], "pole": gains["pole"]}
+    doubt = now["spec"]["uncertainty"]
+    doubt["bound_expressions"] = [load["high"] for load in doubt["declared"][: len(doubt["bound"])]]
     assert cut_to(then, now) == then
     assert design.certificate.certified and l1rg.simulate(design).limits_held
 
@@ -96,7 +100,7 @@ def test_a_wrong_inside_with_a_right_checksum_never_reaches_compiled_code(versio
             design = design_from_bytes(
                 signed(edited(json.loads(stored.split(b"\n")[1]), rng), version), "f"
             )
-            l1rg.Controller(design).step(np.zeros(len(design.spec.Cm)), design.spec.commands.high)
+            l1rg.Controller(design).step(design.centre.sample, design.spec.commands.high)
         except l1rg.InputError:
             refused += 1
     assert rounds / 2 < refused < rounds

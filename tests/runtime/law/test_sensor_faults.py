@@ -133,6 +133,7 @@ def test_on_the_wire_it_is_recorded_replayed_and_judged_by_estimate(f16):
     verdict = signals_of_record(record).verdict
     assert named(verdict) == [("frozen", "alpha")]
     assert [limit.estimated for limit in verdict.limits] == [True, False, False]
+    assert [limit.held for limit in verdict.limits] == [None, True, True]
     assert verdict.peak["alpha"] == pytest.approx(run.peak["alpha"], rel=0.01)
 
 

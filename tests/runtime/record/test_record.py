@@ -21,6 +21,7 @@ from runtime.record.file import load_record, pack_header, pack_rows
 from runtime.record.recorder import Recorder, new_record_path
 from runtime.record.replay import replay
 from runtime.record.ring import begin_row, new_log, publish_row, take_rows
+from runtime.record.tally import Ending
 
 SAMPLE = TESTS / "samples" / "record-1.l1rec"
 
@@ -36,7 +37,7 @@ def flown(f16):
 def recorded(flown, tmp_path):
     run, rows = flown
     recorder = Recorder(tmp_path / "flight.l1rec", run.design)
-    recorder.add(rows, 0)
+    recorder.add(rows, 0, Ending())
     recorder.close()
     return recorder.path
 
@@ -116,7 +117,7 @@ def test_a_full_disk_costs_rows_and_they_are_counted(flown, tmp_path):
         room = (tmp_path / "r").stat().st_size + 100 if index == 1 else usual[0]
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
         try:
-            recorder.add(rows.select(part), 0)
+            recorder.add(rows.select(part), 0, Ending())
             while recorder.written + recorder.dropped <= part[-1]:
                 os.sched_yield()
         finally:

@@ -1,0 +1,124 @@
+"""The spec's own words, read again by evaluating them at points.
+
+The design reads them by algebra and by intervals. A slip there must not pass unnoticed here.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.plants.evaluator import evaluate, program_of
+from l1rg_base.arrays import Array
+from l1rg_base.jit.compiled import bind
+from runtime.design.spec import Spec
+from runtime.design.values import Design
+
+_POINTS, _AT_A_SIDE = 1500, 0.7
+_ROUNDING = 1e-9
+
+
+class Quantity(NamedTuple):
+    """A limit; or a state or input that has a tube alone, and infinite sides."""
+
+    name: str
+    weights: Array  # on (x, u, rates)
+    centre: float  # its value at the design's, from which the sides count
+    low: float
+    high: float
+    tube: float
+
+
+def _values(spec: Spec, texts: Sequence[str], points: Array) -> Array:
+    """(points, texts). A point is an absolute (x, u); a text is a name, or an expression."""
+    n, names = len(spec.A), (*spec.outputs, *(each.name for each in spec.untracked))
+    others = [[each.at(point) for each in spec.untracked] for point in points]
+    known = np.hstack([points, spec.outputs_at(points[:, :n], points[:, n:]), others])
+    every = (*spec.states, *spec.inputs, *names)
+    program = program_of(spec, ["0" if text in every else text for text in texts], names)
+    x, u, row = np.zeros(n), np.zeros(len(every) - n), np.zeros(len(texts))
+    at_point, values = bind(evaluate, program, 0.0, x, u, row), []
+    for each in known:
+        x[:], u[:] = each[:n], each[n:]
+        at_point()
+        values.append(row.copy())
+    named = [every.index(text) if text in every else -1 for text in texts]
+    return np.where(np.array(named) >= 0, known[:, named], values)
+
+
+def _meanings(design: Design, names: list[str]) -> Iterator[tuple[Array, float]]:
+    """Each one's weights, and its value at the centre."""
+    spec, steps, size = design.spec, design.tables.envelope, sum(design.spec.B.shape)
+    rates = {f"rate({spec.inputs[j]})": size + row for row, j in enumerate(spec.rated)}
+    columns = {name: i for i, name in enumerate(spec.states + spec.inputs)}
+    columns |= {"".join(name.split()): i for name, i in rates.items()}
+    plain = [columns.get(name, columns.get("".join(name.split()))) for name in names]
+    texts = [name if column is None else "0" for name, column in zip(names, plain, strict=True)]
+    # Steps no smaller than the centre, so that the differences keep their digits.
+    steps = steps + np.abs(design.centre.xu)
+    there, *moved = _values(spec, texts, design.centre.xu + np.vstack([0 * steps, np.diag(steps)]))
+    slopes = np.pad((np.array(moved) - there).T / steps, [(0, 0), (0, len(rates))])
+    for column, weights, value in zip(plain, slopes, there, strict=True):
+        if column is not None:
+            weights = np.eye(spec.quantities)[column]
+            value = weights[:size] @ design.centre.xu
+        yield weights, float(value)
+
+
+def quantities_of(design: Design) -> list[Quantity]:
+    """Where the design holds one tighter than asked, its proof rests on that, so that counts."""
+    spec, proof = design.spec, design.certificate
+    asked, held = ({each.name: each for each in one.limits} for one in (spec, design.centred))
+    tubes = {each.name: each.tube.total for each in proof.limits}
+    for name, tube in proof.tube.items():
+        tubes[name] = min(tube.total, tubes.get(name, np.inf))
+    found = []
+    for name, (weights, centre) in zip(tubes, _meanings(design, list(tubes)), strict=True):
+        ends = [(-np.inf, np.inf)]
+        ends += [(asked[name].low - centre, asked[name].high - centre)] if name in asked else []
+        ends += [(held[name].low, held[name].high)] if name in held else []
+        low, high = np.transpose(ends)
+        found.append(Quantity(name, weights, centre, low.max(), high.min(), tubes[name]))
+    return found
+
+
+def _points_within(design: Design, quantities: list[Quantity]) -> Array:
+    """From the centre: mostly corners, each drawn in until it keeps the limits."""
+    size, random = len(design.tables.envelope), np.random.default_rng(0)
+    weights = np.array([each.weights[:size] for each in quantities])
+    low, high = np.transpose([(each.low, each.high) for each in quantities])
+    box = np.array([-design.tables.envelope, design.tables.envelope])
+    for row in np.flatnonzero(np.count_nonzero(weights, axis=1) == 1):
+        (i,) = np.flatnonzero(weights[row])
+        box[:, i] = np.clip(box[:, i], *np.sort([low[row], high[row]] / weights[row, i]))
+    shares = (random.random((_POINTS, size)) - _AT_A_SIDE / 2) / (1 - _AT_A_SIDE)
+    # Where limits are on sums, a quantity gets furthest when most of the others stay put.
+    moved = random.random((_POINTS, size)) < random.choice([1, 1, 0.5, 1 / size], (_POINTS, 1))
+    points = (box[0] + shares.clip(0, 1) * (box[1] - box[0])) * moved
+    values = points @ weights.T
+    return np.asarray(
+        points / np.maximum(values / low, values / high).max(axis=1, initial=1)[:, None]
+    )
+
+
+def loads_beyond(design: Design, quantities: list[Quantity]) -> Iterator[tuple[str, str]]:
+    """Each load that its own expressions let pass the range that the design allowed for."""
+    spec, allowed = design.spec, design.centred.uncertainty.loads
+    texts = [
+        end for load in spec.uncertainty.declared for end in (load.low or load.high, load.high)
+    ]
+    points = design.centre.xu + _points_within(design, quantities)
+    ends = _values(spec, texts, points).reshape(len(points), -1, 2)
+    ends[..., 0] *= [1 if load.low else -1 for load in spec.uncertainty.declared]
+    for index, name in enumerate(spec.inputs + spec.states):
+        low, high = ends[:, index, 0].min(), ends[:, index, 1].max()
+        slack = _ROUNDING * allowed.reach[index]
+        if not allowed.low[index] - slack <= low <= high <= allowed.high[index] + slack:
+            yield (
+                f"bound:{name}",
+                (
+                    f"inside the limits, the load on {name} may be "
+                    f"from {low:.6g} to {high:.6g}, but the design allows only for "
+                    f"[{allowed.low[index]:.6g}, {allowed.high[index]:.6g}]"
+                ),
+            )

@@ -1,0 +1,37 @@
+"""Flights from the corners of the start, with the first samples as wrong as they may be."""
+
+import numpy as np
+
+from hil.verify.arena import Arena, Outcome
+from hil.verify.closed_loop import cells_between, new_script
+from hil.verify.lossy_link import Loss
+from offline_design.linear.discretise import tick_grid
+
+_ALL_CORNERS = 6  # states with a range; past so many, the corners are drawn at random
+_TICKS = 300
+
+
+def corners(arena: Arena) -> int:
+    """Each is flown twice, for both signs of the rest."""
+    return 2 << min(int(np.count_nonzero(arena.spec.start.radius)), _ALL_CORNERS)
+
+
+def fly_corners(arena: Arena, numbers: range) -> list[Outcome]:
+    """Where the board stands in, an odd number loses the first command, so the board finds it."""
+    spec, loop, outcomes = arena.spec, arena.new_loop(), []
+    cells = cells_between(arena.design, tick_grid(spec, turn=1.0, cells=1))
+    script, (wide,) = new_script(spec, cells, _TICKS + spec.lag), np.nonzero(spec.start.radius)
+    for number in numbers:
+        random, x0 = np.random.default_rng(number // 2), spec.start.low.copy()
+        high = number >> 1 + np.arange(min(len(wide), _ALL_CORNERS)) & 1
+        high = random.integers(2, size=len(wide)) if len(wide) > _ALL_CORNERS else high
+        x0[wide] = np.where(high, spec.start.high[wide], spec.start.low[wide])
+        signs = np.array([1, -1])[[number % 2, 1 - number % 2]]
+        script.noise[:] = spec.uncertainty.noise * random.choice(signs, len(spec.Cm))
+        script.pushes[:] = random.choice(signs, script.pushes.shape[1])
+        script.r[:] = spec.commands.centre + spec.commands.radius * random.choice(
+            signs, len(spec.C)
+        )
+        script.losses[0] = Loss.COMMAND * (number % 2) * (arena.design.tables.stand_in is not None)
+        outcomes.append(arena.fly(f"start:{number}", loop, x0, [(cells, script)]))
+    return outcomes

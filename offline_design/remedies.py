@@ -1,0 +1,71 @@
+"""Changes to a spec that has no design. One is named only once a design has been found with it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from l1rg_base.arrays import frozen
+from offline_design.linear.lqr import lqr_gains
+from offline_design.linear.modes import is_hurwitz
+from offline_design.linear.rest import Rests, steady_states
+from runtime.design.spec import Spec
+
+# A changed spec and the words for it, from the size of the change; None where that is not possible.
+Change = Callable[[Spec, int], tuple[Spec, str] | None]
+_FACTORS = (4, 16, 64, 256, 1024, 4096)
+
+
+def _softer(spec: Spec, factor: int) -> tuple[Spec, str] | None:
+    """Each command keeps its state of rest."""
+    gains, words = [spec.Kx / factor], f"its gain divided by {factor}"
+    if spec.cost is not None and spec.R is not None:
+        gains = lqr_gains(spec.A, spec.B, spec.cost, factor * spec.R, spec.T)
+        words = f"baseline.R {factor} times as large"
+    elif not is_hurwitz(spec.A + spec.B @ gains[0]):
+        return None
+    x, u = np.split(steady_states(spec, np.zeros(spec.C.T.shape), spec.Kv), [len(spec.A)])
+    for Kx in gains[:1]:
+        softer = replace(spec, Kx=frozen(Kx), Kv=frozen(u - Kx @ x), second_choice=None)
+        return softer, f"a softer baseline ({words})"
+    return None
+
+
+def _quicker(spec: Spec, factor: int) -> tuple[Spec, str] | None:
+    rates = [limit for limit in spec.limits if limit.weights[sum(spec.B.shape) :].any()]
+    limits = tuple(
+        replace(each, low=factor * each.low, high=factor * each.high) if each in rates else each
+        for each in spec.limits
+    )
+    names = " and ".join(limit.name for limit in rates)
+    return (replace(spec, limits=limits), f"{names} {factor} times as wide") if rates else None
+
+
+def _warmer(spec: Spec, factor: int) -> tuple[Spec, str] | None:
+    """From the start toward the centre, by a share that grows with the factor."""
+    share = np.log2(factor) ** 2 / np.log2(_FACTORS[-1]) ** 2
+    idle = [
+        float(f"{each:.4g}") for each in spec.idle + share * (Rests(spec).centre().u - spec.idle)
+    ]
+    moved = [f"start.{spec.inputs[j]} = {idle[j]:g}" for j in np.flatnonzero(idle != spec.idle)]
+    return (replace(spec, idle=frozen(idle)), " and ".join(moved)) if moved else None
+
+
+def _least(spec: Spec, change: Change, exists: Callable[[Spec], bool]) -> Iterator[str]:
+    """The words for the smallest change that was found to do, if any."""
+
+    def words(factor: int) -> Sequence[str]:
+        changed = change(spec, factor)
+        return changed[1:] if changed is not None and exists(changed[0]) else ()
+
+    for factor in _FACTORS:
+        if found := words(factor):
+            yield from words(factor // 2) or found
+            return
+
+
+def gentler(spec: Spec, exists: Callable[[Spec], bool]) -> list[str]:
+    """What would get past a cold start or a limit on a rate, each by itself."""
+    return [
+        words for change in (_softer, _quicker, _warmer) for words in _least(spec, change, exists)
+    ]

@@ -1,0 +1,88 @@
+"""The time of each row of a log, across gaps and reboots, and how true the board's tick is."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ticks = NDArray[np.int64]
+
+_LONGEST_STEP = 2**32  # ticks; the wire counts no further
+_WINDOW_TICKS, _WINDOW_SECONDS = 200, 0.25  # over which a period is measured
+_WINDOWS, _FEWEST_WINDOWS = 2000, 4
+_OFF = 0.005  # of a period
+
+
+class Timed(NamedTuple):
+    """For each row."""
+
+    clock: Ticks  # never starts again
+    steps: Ticks  # ticks that the board is known to have flown since the row before
+    anew: NDArray[np.bool_]  # the board's counts have started from zero since then
+
+
+def counts_anew(entries: NDArray[Any]) -> NDArray[np.bool_]:
+    """A reboot clears a board's counts. So does arming, unless the board stands in."""
+    return np.asarray(_rebooted(entries, -1) | entries["fresh"] & ~entries["stands_in"])
+
+
+def _rebooted(entries: NDArray[Any], last_tick: int) -> NDArray[np.bool_]:
+    went_back = np.diff(entries["tick"], prepend=last_tick) < 1
+    return np.asarray(entries["booted"] | entries["fresh"] & (entries["starting"] | went_back))
+
+
+def increments(counts: NDArray[Any], before: int, cleared: NDArray[np.bool_]) -> NDArray[Any]:
+    """Of one of the board's counts, from row to row. The difference wraps as the count does."""
+    return np.where(cleared, counts, np.diff(counts, prepend=np.uint32(before)))
+
+
+class Clock:
+    """It is given a log in pieces, in order."""
+
+    def __init__(self, T: float) -> None:
+        self.now, self._T = -1, T
+        self._last: tuple[int, int] | None = None  # a row's tick, and when it was read
+        self._window, self._begun = max(_WINDOW_TICKS, round(_WINDOW_SECONDS / T)), (0, 0)
+        self._periods: deque[float] = deque(maxlen=_WINDOWS)
+
+    def advance(self, entries: NDArray[Any]) -> Timed:
+        """The computer's clock bridges the pause around a reboot."""
+        ticks, read, stands_in = entries["tick"], entries["received_ns"], entries["stands_in"]
+        first = (np.arange(len(entries)) == 0) & (self._last is None)
+        tick, ns = self._last or (-1, 0)
+        counted, rebooted = np.diff(ticks, prepend=tick), _rebooted(entries, tick)
+        anew = rebooted | entries["fresh"] & (~stands_in | first)
+        broken = rebooted | (counted < 1)
+        steps = np.where(broken | entries["fresh"] & first, 1, counted)
+        # The counts of a board that stands in go back to its first tick.
+        steps = np.where(anew & stands_in, ticks + 1, steps)
+        pauses = np.clip(np.rint(np.diff(read, prepend=ns) * 1e-9 / self._T), 1, _LONGEST_STEP)
+        passed = np.where(broken & ~first, np.maximum(pauses, steps), counted)
+        clock = self.now + np.cumsum(np.clip(passed, 0, _LONGEST_STEP), dtype=np.int64)
+        if len(entries):
+            self.now, self._last = int(clock[-1]), (int(ticks[-1]), int(read[-1]))
+            self._measure(entries, clock, broken | first | entries["lockstep"] | (read == 0))
+        return Timed(clock, steps, anew)
+
+    def _measure(self, entries: NDArray[Any], clock: Ticks, untimed: NDArray[np.bool_]) -> None:
+        read, begin = entries["received_ns"], 0
+        for row in np.flatnonzero(untimed)[-1:]:
+            self._begun, begin = (int(clock[row]), int(read[row])), int(row)
+        while (row := begin + np.searchsorted(clock[begin:], self._begun[0] + self._window)) < len(
+            clock
+        ):
+            (tick, ns), self._begun = self._begun, (int(clock[row]), int(read[row]))
+            self._periods.append((self._begun[1] - ns) * 1e-9 / (self._begun[0] - tick))
+
+    def wrong_period(self, suspected: bool) -> float | None:
+        """The board's tick in seconds, if that is not T.
+
+        A late computer scatters the measurements, and a wrong clock moves them all alike. Where
+        something is `suspected` already, their median will do.
+        """
+        if len(self._periods) < (1 if suspected else _FEWEST_WINDOWS):
+            return None
+        low, middle, high = np.percentile(self._periods, [25, 50, 75])
+        steady = suspected or high - low < abs(middle - self._T) / 4
+        return float(middle) if steady and abs(middle - self._T) > _OFF * self._T else None

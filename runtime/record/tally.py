@@ -1,0 +1,235 @@
+"""Summing up a log as it goes by, in constant memory. A flight and its record go the same way."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l1rg_base.arrays import Array
+from runtime.control.board_limits import input_limits
+from runtime.design.reach import farthest
+from runtime.design.spec import Spec
+from runtime.design.values import Design
+from runtime.law.status import ANSWERED, BAD_REFERENCE, BAD_SAMPLE
+from runtime.record.alarms import SENSOR_FAULTS, Alarms
+from runtime.record.clock import Clock, Timed, increments
+from runtime.record.ring import Trace
+from runtime.record.seen import Blind, felt_inputs, guessed, is_estimated, rates_of, seen_states
+from runtime.record.verdict import LimitResult, Shortfall, Verdict
+
+ODD_START = "the start was outside the spec's `start`"
+_SHORT = 1e-3  # of the way from the centre to the reference
+
+
+class Ending(NamedTuple):
+    """What a flight knows of the time after its last row."""
+
+    silence: int = 0  # ticks
+    link_lost: bool = False
+
+
+def watched(spec: Spec) -> Array:
+    """Weights on (x, u, rates) for each state, each input, and then each limit."""
+    return np.vstack([np.eye(sum(spec.B.shape), spec.quantities), spec.limit_weights])
+
+
+class Tally:
+    def __init__(self, design: Design) -> None:
+        spec = design.spec
+        self.design, self._weights = design, watched(spec)
+        self.lowest = np.full(len(self._weights), np.inf)  # without a limit's offset
+        self.highest = -self.lowest
+        self.ticks = self.missed = self.stood_in = 0
+        self.stands_in = self.clipped = self._link_lost = self._board_saw_bad_sample = False
+        self.true_values = False  # the extremes are the plant's own, not samples
+        self.ending = Ending()
+        self.known_faults: list[str] = []  # what a bench knows to be outside the proof
+        self.counts = {"bad samples": 0, "ticks whose sample was not seen": 0}
+        self._clock, self._alarms = Clock(spec.T), Alarms(design)
+        self._blind: Blind | None = None
+        self._passed: set[str] = set()
+        self._on_limit: dict[str, float] = {}
+        self._odd_start: bool | None = None
+        self._wish: tuple[Array, Array] | None = None  # the last r and v
+        self._last = (0, 0, np.full(len(spec.A), np.nan), np.full(len(spec.inputs), np.nan))
+
+    def add(self, trace: Trace) -> Timed:
+        """Count ticks and misses, and take the extremes from the samples."""
+        entries, timed = trace.entries, self._clock.advance(trace.entries)
+        if len(entries):
+            self.add_flags(trace, timed.clock.astype(np.float64) * self.design.spec.T)
+            self._count(entries, timed)
+            states = seen_states(self.design, trace)
+            self._watch(trace, states, timed)
+            self._last = (
+                entries["missed"][-1],
+                entries["stood_in"][-1],
+                states[-1],
+                trace.applied[-1],
+            )
+        return timed
+
+    def _count(self, entries: NDArray[Any], timed: Timed) -> None:
+        (_, steps, anew), (missed, stood_in, _, _) = timed, self._last
+        # In protocol 1 arming clears the count, but no command came for more than `delay` of a gap.
+        least = np.where(anew & ~entries["stands_in"], steps - 1 - self.design.spec.delay, 0)
+        self.missed += int(np.maximum(increments(entries["missed"], missed, anew), least).sum())
+        self.stood_in += int(increments(entries["stood_in"], stood_in, anew).sum())
+        self.counts["ticks whose sample was not seen"] += int((steps - 1).sum())
+        self._link_lost |= bool(anew[self.ticks == 0 :].any())
+        self.ticks += int(steps.sum())
+        self.clipped |= bool(entries["clipped"].any())
+
+    def _watch(self, trace: Trace, states: Array, timed: Timed) -> None:
+        design, spec, entries = self.design, self.design.spec, trace.entries
+        clock, steps, anew = timed
+        rates = rates_of(spec, trace.applied, self._last[3], steps)
+        # An input is held from one sample to the next, so it is paired with both.
+        before = np.where((steps == 1)[:, None], np.vstack([self._last[2], states[:-1]]), np.nan)
+        for each in (before, states):
+            values = self._widen(np.hstack([each, felt_inputs(design, trace), rates]))
+        self.note_inputs((clock - 1).astype(np.float64) * spec.T, trace.applied)
+
+        # A board that stands in checks every sample of its own, from its first tick on.
+        vouched = entries["stands_in"] & (entries["seen"] & BAD_SAMPLE == 0)
+        vouched[self._blind is None :] &= ~anew[self._blind is None :]
+        self._blind = self._blind or Blind(len(spec.limits), int(clock[0] - steps[0] + 1))
+        seen = ~np.isnan(values[:, sum(spec.B.shape) :]) & ~guessed(design, trace)
+        self._blind.add(clock, seen, vouched)
+
+    def _widen(self, signals: Array) -> Array:
+        unknown = ~np.isfinite(signals)
+        values = np.where(unknown, 0, signals) @ self._weights.T
+        values[unknown @ (self._weights.T != 0)] = np.nan
+        self.lowest = np.fmin(self.lowest, np.fmin.reduce(values))
+        self.highest = np.fmax(self.highest, np.fmax.reduce(values))
+        return np.asarray(values)
+
+    def note_inputs(self, times: Array, inputs: Array) -> None:
+        """Once it has had a command, only an input that is clipped lies on its limit."""
+        spec, (low, high) = self.design.spec, input_limits(self.design)
+        there = ((inputs <= low) | (inputs >= high)) & (times > (spec.delay - 0.5) * spec.T)[
+            :, None
+        ]
+        for j in np.flatnonzero(there.any(axis=0)):
+            time = float(times[there[:, j].argmax()])
+            self._on_limit[spec.inputs[j]] = min(self._on_limit.get(spec.inputs[j], time), time)
+
+    def add_flags(self, trace: Trace, times: Array) -> None:
+        """The part of `add` that a bench cannot read off its plant."""
+        spec, entries = self.design.spec, trace.entries
+        if self._odd_start is None:
+            sizes = spec.start.radius + 1e-6 * spec.start.reach
+            reach = np.abs(spec.Cm) @ sizes + spec.uncertainty.noise
+            middle = spec.sample_at(spec.start.centre, spec.idle)
+            inside = all(np.abs(trace.y[0] - middle) <= reach + 1e-7 * np.abs(middle))
+            self._odd_start = not (inside and entries["starting"][0])
+        self.counts["bad samples"] += int(np.count_nonzero(entries["status"] & BAD_SAMPLE))
+        self._alarms.add(times, entries["status"], entries["alarm"], entries["sensor"])
+        for row in np.flatnonzero(entries["status"] & (ANSWERED | BAD_REFERENCE) == ANSWERED)[-1:]:
+            self._wish = trace.r[row], trace.v[row]
+        if entries["stands_in"][-1]:
+            self.add_reports(times, entries)
+
+    def add_reports(self, times: Array, entries: NDArray[Any]) -> None:
+        """What a board that stands in has seen, whether the controller did or not."""
+        limits, self.stands_in = self.design.spec.limits, True
+        self._odd_start = bool(entries["odd_start"][-1])
+        self._board_saw_bad_sample |= bool(np.any(entries["seen"] & BAD_SAMPLE))
+        passed = np.unique(entries["passed"]).tolist()
+        self._passed |= {limit.name for row, limit in enumerate(limits, 1) if row in passed}
+        self._alarms.add(times, entries["seen"], entries["board_alarm"], entries["board_sensor"])
+
+    def _shortfalls(self) -> tuple[Shortfall, ...]:
+        design, table, centre = self.design, self.design.tables.admissible, self.design.centre.v
+        if self._wish is None or not np.isfinite(self._wish).all():
+            return ()
+        (r, v), box = self._wish, design.wishes
+        goal = np.clip(r - centre, box.low, box.high)
+        share, row = farthest(design.centred, table, v - centre, goal - (v - centre))
+        final = v + np.clip(share, 0, 1) * (goal + centre - v)
+        limits = [
+            table.guarded_by(row) if share < 1 else f"commands.{name}"
+            for name in design.spec.outputs
+        ]
+        short = np.abs(r - final) > _SHORT * np.abs(r - centre).max() + 1e-9 * box.reach
+        names = design.spec.outputs
+        return tuple(
+            Shortfall(names[j], float(r[j]), float(v[j]), limits[j]) for j in np.flatnonzero(short)
+        )
+
+    def _limits(self, lowest: Array, highest: Array, lost: list[str]) -> tuple[LimitResult, ...]:
+        design, spec, sampled = self.design, self.design.spec, not self.true_values
+        estimated = is_estimated(design, spec.limit_weights, lost) & sampled
+        unseen: list[tuple[int, int] | None] = [None] * len(spec.limits)
+        if sampled and self._blind is not None:
+            unseen = self._blind.stretches(self._clock.now + 1 + self.ending.silence)
+        return tuple(
+            LimitResult(
+                limit.name,
+                limit.low,
+                limit.high,
+                float(low),
+                float(high),
+                centre=limit.at(design.centre.xu),
+                estimated=bool(guess),
+                passed=sampled and limit.name in self._passed,
+                clipped=self.clipped and limit.name in self._on_limit,
+                unseen=ticks and (ticks[0] * spec.T, ticks[1] * spec.T),
+            )
+            for limit, low, high, guess, ticks in zip(
+                spec.limits, lowest, highest, estimated, unseen, strict=True
+            )
+        )
+
+    def verdict(self) -> Verdict:
+        spec, centre, alarms = self.design.spec, self.design.centre.xu, self._alarms.in_order
+        names = [*spec.states, *spec.inputs, *(limit.name for limit in spec.limits)]
+        never = self.lowest > self.highest
+        ends = np.where(
+            never, self._weights[:, : len(centre)] @ centre, [self.lowest, self.highest]
+        )
+        ends[:, len(centre) :] += [limit.offset for limit in spec.limits]
+        failures = [alarm for alarm in alarms if alarm.kind in SENSOR_FAULTS]
+        bad_samples = self.counts["bad samples"] or self._board_saw_bad_sample
+        period = None if self.true_values else self._clock.wrong_period(len(alarms) > len(failures))
+        reasons = {
+            "the design is not certified": not self.design.certificate.certified,
+            _off_text(period or spec.T, spec.T): period,
+            f"{self.missed} ticks were flown on the board's fallback": self.missed
+            and not self.stands_in,
+            ODD_START: self._odd_start,
+            "the board was lost, or had to be armed again": self._link_lost
+            or self.ending.link_lost,
+            **dict.fromkeys(self.known_faults, True),
+            "the monitor found the assumptions false": len(alarms) > len(failures),
+            **{alarm.text: True for alarm in failures},
+            "some samples were NaN or absurd": bad_samples and not failures,
+        }
+        return Verdict(
+            limits=self._limits(
+                ends[0, len(centre) :],
+                ends[1, len(centre) :],
+                [alarm.quantity for alarm in failures],
+            ),
+            peak=dict(zip(names, np.abs(ends).max(axis=0).tolist(), strict=True)),
+            ticks=self.ticks,
+            missed=self.missed,
+            clipped=self.clipped,
+            alarms=tuple(alarms),
+            uncovered=tuple(reason for reason, holds in reasons.items() if holds),
+            counts={name: count for name, count in self.counts.items() if count},
+            stands_in=self.stands_in,
+            stood_in=self.stood_in,
+            clips=dict(self._on_limit) if self.clipped else {},
+            shortfalls=self._shortfalls(),
+            period=period,
+        )
+
+
+def _off_text(period: float, T: float) -> str:
+    off = f"{abs(T / period - 1):.1%} {'slower' if period > T else 'faster'}"
+    return (
+        f"by this computer's clock the board's tick rate was {1 / period:.5g} Hz, {off} than "
+        f"the design's {1 / T:.5g} Hz"
+    )
