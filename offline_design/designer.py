@@ -19,7 +19,8 @@ from offline_design.admissible.table import admissible_set
 from offline_design.centring import in_own_units, tuned_view
 from offline_design.largest_delay import largest_delay, longest_affordable
 from offline_design.linear.discretise import nominal_model
-from offline_design.narrowing import Narrowed, fewer_commands, smaller_loads
+from offline_design.linear.envelope import ENVELOPE
+from offline_design.narrowing import Narrowed, calmest, fewer_commands, smaller_loads
 from offline_design.remedies import gentler
 from offline_design.tables import (
     certificate_of,
@@ -40,6 +41,7 @@ Progress = Callable[[str], object]
 # How far the commands may reach, in steps that could just fill a limit. Only a spec that has no
 # design otherwise is cut to few.
 _AMPLE_STEPS, _FEW_STEPS = (1e5, 1e4, 1e3), (100, 10)
+_WIDENINGS = (1, 10, 1000)
 _FREE = 0.01  # of a limit
 
 
@@ -63,7 +65,19 @@ class Proved(NamedTuple):
 
 
 def _close(sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort: Effort) -> Proved:
-    """From a tuned law to its design."""
+    """From a tuned law to its design. An envelope that is in the way was only a guess."""
+    for widening in _WIDENINGS[:-1]:
+        try:
+            return _close_within(sketch, tuned, aims, progress, effort, widening)
+        except DesignError as error:
+            if ENVELOPE not in str(error):
+                raise
+    return _close_within(sketch, tuned, aims, progress, effort, _WIDENINGS[-1])
+
+
+def _close_within(
+    sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort: Effort, widening: float
+) -> Proved:
     spec, model = sketch.spec, sketch.model
     sizes = Sizes(*spec.Cm.shape, *spec.Kv.shape)
     baud = choose_baud(sizes, spec.T, spec.delay, spec.baud, 2 if aims.stand_in else 1)
@@ -71,7 +85,7 @@ def _close(sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort:
         raise DesignError("link.baud: no usual rate carries the frames of protocol 2 in time.")
 
     progress("Bounding the tube")
-    adaptation = adapt(sketch, tuned, aims.stand_in, effort)
+    adaptation = adapt(sketch, tuned, aims.stand_in, effort, widening)
     limits = tightened_limits(spec, adaptation)
 
     progress("Bounding the motion between governor steps")
@@ -91,13 +105,20 @@ def _close(sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort:
     return Proved(Design(spec, spec, bandwidth, baud, tables, certificate), aims, adaptation)
 
 
-def _prove(spec: Spec, aims: Aims, progress: Progress = str, effort: Effort = FINE) -> Proved:
-    """Where only the board's part is in the way, the design does without."""
+def _prove(
+    spec: Spec, aims: Aims, progress: Progress = str, effort: Effort = FINE, explain: bool = False
+) -> Proved:
+    """Where only the board's part is in the way, the design does without.
+
+    Unless it must `explain` a refusal, it gives up as soon as that is sure.
+    """
     model, aims = nominal_model(spec), aims._replace(stand_in=aims.stand_in and spec.delay > 0)
     progress("Choosing the law")
     sketch, tuned = tuned_view(spec, model, aims)
-    why = []
-    if aims.stand_in and sketch.may_fit(tuned.tuning):
+    why, may_fit = [], sketch.may_fit(tuned.tuning)
+    if not (may_fit or explain):
+        raise NoRoomError("limits: a tube leaves nothing.")
+    if aims.stand_in and may_fit:
         try:
             return _close(sketch, tuned, aims, progress, effort)
         except DesignError as error:
@@ -131,10 +152,10 @@ def _lesser_laws(spec: Spec, error: DesignError) -> Iterator[tuple[Spec, Aims, s
         yield other, Aims(tracking=False, prediction=False, stand_in=False), "; ".join(given_up)
 
 
-def _best_law(spec: Spec, progress: Progress) -> Proved:
+def _best_law(spec: Spec, progress: Progress, explain: bool = False) -> Proved:
     """The refusal is that of the whole law."""
     try:
-        return _prove(spec, Aims(), progress)
+        return _prove(spec, Aims(), progress, explain=explain)
     except DesignError as error:
         for trial, aims, what in _lesser_laws(spec, error):
             with suppress(DesignError):
@@ -152,12 +173,14 @@ def _fullest(spec: Spec) -> float:
 def _least_narrowed(narrowed: Narrowed, progress: Progress) -> Proved:
     """The limits are narrowed only where they have no design as they stand."""
     try:
-        return _best_law(narrowed.spec, progress).noted(*narrowed.notes)
+        return _best_law(narrowed.spec, progress, explain=not narrowed.notes).noted(*narrowed.notes)
     except DesignError:
         progress("Trying narrower limits")
         for spec, notes in smaller_loads(narrowed.spec, _fullest):
             if proved := _attempt(partial(_best_law, spec, progress)):
                 return proved.noted(*narrowed.notes, *notes)
+        if np.isinf(narrowed.spec.uncertainty.radius).any():  # another cause would come first
+            _best_law(calmest(narrowed.spec), progress, explain=True)
         raise
 
 
@@ -210,7 +233,7 @@ def _what_would_do(spec: Spec, error: NoRoomError, progress: Progress) -> list[s
     """Other settings are tried, not guessed at. Those that cost the user nothing come first."""
 
     def quickly(changed: Spec) -> Proved | None:
-        return _attempt(partial(_prove, changed, Aims(), effort=ROUGH))
+        return _attempt(partial(_prove, changed, Aims(stand_in=False), effort=ROUGH))
 
     if spec.delay > longest_affordable(spec):
         return []
@@ -220,8 +243,8 @@ def _what_would_do(spec: Spec, error: NoRoomError, progress: Progress) -> list[s
     found = []
     if spec.delay > 1 and (prompt := quickly(replace(spec, delay=1))):
         found.append(f"link.delay = {_stretch_delay(prompt, spec.delay - 1, progress)}")
-    if spec.rated or isinstance(error, StartError):
-        found += gentler(spec, lambda changed: bool(_attempt(partial(_best_law, changed, str))))
+    if isinstance(error, StartError) or str(error).startswith("limits.rate"):
+        found += gentler(spec, lambda changed: quickly(changed) is not None)
     return found
 
 

@@ -42,14 +42,14 @@ def _hull(spec: Spec) -> Box:
     return Box(np.min(points, axis=0), np.max(points, axis=0))
 
 
-def _calm(spec: Spec) -> Spec:
+def calmest(spec: Spec) -> Spec:
     """With the least loads that any narrowing can give."""
     return with_loads_in(spec, _hull(spec))
 
 
 def fewer_commands(spec: Spec, steps: float) -> Narrowed | None:
     """No further from the start than so many of the steps that could just fill a limit."""
-    view = centred(_calm(spec))
+    view = centred(calmest(spec))
     gains = np.abs(view.limit_weights[:, : sum(spec.B.shape)]) @ command_gains(
         view, nominal_model(view)
     )
@@ -93,7 +93,7 @@ def _harm(view: Spec) -> Array:
 
 def _rungs(spec: Spec) -> Iterator[tuple[Narrowed, float]]:
     """Ever narrower, each with the harm of its loads. What lowers that most is narrowed first."""
-    names, hull, view = spec.states + spec.inputs, _hull(spec), centred(_calm(spec))
+    names, hull, view = spec.states + spec.inputs, _hull(spec), centred(calmest(spec))
     used = variables_of(spec.uncertainty.declared, names)
     wide, per_unit = box_within(spec.limits, len(names), used), _harm(view)
 
@@ -134,7 +134,7 @@ def smaller_loads(spec: Spec, fullest: Callable[[Spec], float]) -> list[Narrowed
 
     if (
         not variables_of(spec.uncertainty.declared, spec.states + spec.inputs)
-        or share(_calm(spec)) >= 1
+        or share(calmest(spec)) >= 1
     ):
         return []
     found, least, next_harm = list[tuple[float, Narrowed]](), np.inf, np.inf

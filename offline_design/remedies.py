@@ -58,6 +58,9 @@ def _least(spec: Spec, change: Change, exists: Callable[[Spec], bool]) -> Iterat
         changed = change(spec, factor)
         return changed[1:] if changed is not None and exists(changed[0]) else ()
 
+    # A baseline can be too soft. Any other change helps the more, the larger it is.
+    if change is not _softer and not words(_FACTORS[-1]):
+        return
     for factor in _FACTORS:
         if found := words(factor):
             yield from words(factor // 2) or found
@@ -66,6 +69,12 @@ def _least(spec: Spec, change: Change, exists: Callable[[Spec], bool]) -> Iterat
 
 def gentler(spec: Spec, exists: Callable[[Spec], bool]) -> list[str]:
     """What would get past a cold start or a limit on a rate, each by itself."""
-    return [
-        words for change in (_softer, _quicker, _warmer) for words in _least(spec, change, exists)
-    ]
+    changes = [_softer, _quicker, *[_warmer] * _starts_on_a_limit(spec)]
+    return [words for change in changes for words in _least(spec, change, exists)]
+
+
+def _starts_on_a_limit(spec: Spec) -> bool:
+    """Or nearly so."""
+    box, n, centre = spec.plain_limits(), len(spec.A), Rests(spec).centre().u
+    nearer = np.minimum(spec.idle - box.low[n:], box.high[n:] - spec.idle)
+    return bool(np.any(nearer < np.abs(centre - spec.idle)))

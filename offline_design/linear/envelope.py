@@ -12,6 +12,7 @@ from offline_design.linear.impulse import absolute_sums
 from runtime.design.spec import Limit, Spec
 
 FLOAT32_ROUNDING = 2.0**-24
+ENVELOPE = "the envelope of "  # begins the name of such a limit
 _HEADROOM = 3.0
 _FAR = 10.0  # a side so many times beyond that is as good as open
 _CANCELLED = 1e-3  # of the terms of a tick
@@ -93,6 +94,6 @@ def envelope_limits(spec: Spec, envelope: Array) -> list[Limit]:
     """The envelope as limits, for the quantities that the spec lets go further."""
     unit, names = np.eye(spec.quantities), spec.states + spec.inputs
     return [
-        Limit(f"the envelope of {names[i]}", unit[i], -envelope[i], envelope[i])
+        Limit(ENVELOPE + names[i], unit[i], -envelope[i], envelope[i])
         for i in np.flatnonzero(spec.plain_limits().reach > envelope)
     ]

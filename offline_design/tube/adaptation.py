@@ -165,12 +165,14 @@ def tuned_sketch(spec: Spec, model: Model, aims: Aims) -> tuple[Sketch, Tuned]:
     return other, rival._replace(notes=(note, *rival.notes))
 
 
-def adapt(sketch: Sketch, tuned: Tuned, stand_in: bool, effort: Effort = FINE) -> Adaptation:
+def adapt(
+    sketch: Sketch, tuned: Tuned, stand_in: bool, effort: Effort = FINE, widening: float = 1
+) -> Adaptation:
     spec, model, (n, m) = sketch.spec, sketch.model, sketch.spec.B.shape
-    tuning = tuned.tuning
+    tuning, reach = tuned.tuning, widening * sketch.reach
     gains = sketch.family.gains(tuning)
     loop, weights = stable_loop(spec, model, gains), tube_weights(spec)
-    envelope = envelope_around(spec, model, sketch.reach + sketch.tubes(loop, np.eye(n + m)))
+    envelope = envelope_around(spec, model, reach + sketch.tubes(loop, np.eye(n + m)))
     known = _SIGNAL_SLACK * sketch.signals(loop)
     # Sizes set the rounding, which widens the bounds, which must stay within those sizes.
     for _ in range(_ENVELOPE_ROUNDS):
@@ -183,7 +185,7 @@ def adapt(sketch: Sketch, tuned: Tuned, stand_in: bool, effort: Effort = FINE) -
         adaptation = Adaptation(sketch.family, tuning, gains, envelope, tubes, tuned.notes, board)
         sizes = np.array([tube.total for tube in tubes.quantities[: n + m]])
         envelope, found = (
-            envelope_around(spec, model, sketch.reach + sizes),
+            envelope_around(spec, model, reach + sizes),
             np.concatenate(tubes.signals),
         )
         sized = not stand_in or _within(tubes.signals, loop.split(known))

@@ -91,7 +91,7 @@ class Tally:
         self.note_inputs((clock - 1).astype(np.float64) * spec.T, trace.applied)
 
         # A board that stands in checks every sample of its own, from its first tick on.
-        vouched = entries["stands_in"] & (entries["seen"] & BAD_SAMPLE == 0)
+        vouched = entries["stands_in"] & ((entries["seen"] | entries["status"]) & BAD_SAMPLE == 0)
         vouched[self._blind is None :] &= ~anew[self._blind is None :]
         self._blind = self._blind or Blind(len(spec.limits), int(clock[0] - steps[0] + 1))
         seen = ~np.isnan(values[:, sum(spec.B.shape) :]) & ~guessed(design, trace)

@@ -18,7 +18,8 @@ PLANTS = {
 
 
 def tables(name):
-    return tomllib.loads(PLANTS.get(name, TESTS / "plants" / f"{name}.toml").read_text())
+    paths = PLANTS.get(name), TESTS / "plants" / f"{name}.toml", EXAMPLES / f"{name}.toml"
+    return tomllib.loads(next(path for path in paths if path and path.exists()).read_text("utf-8"))
 
 
 def cart():

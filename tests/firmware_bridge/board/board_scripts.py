@@ -143,7 +143,7 @@ class Pilot:
         ]
         good = wire.order(*fields)
         which, bad = self.random.choice(
-            [(0, stamp + 7), (3, u * wire.NAN), (4, commands.high + 1), (5, 0)]
+            [(0, stamp + 7), (3, u * wire.NAN), (4, self.design.wishes.high + 1), (5, 0)]
         )
         fields[which] = bad
         return [wire.order(*fields), good, good] if self.random.random() < 0.1 else [good]
@@ -168,7 +168,8 @@ def shadow(design, script, played):
         size = stand_in_sample(board, np.frombuffer(data, "<f4").astype(float))
         answers.append((board.encoder.frame[:size].tobytes(), own.u.copy()))
         last = own.issued.u[(own.memory.progress.tick - 1) % len(own.issued.u)]
-        own.u[:] = own.memory.inputs[-m:] = last[:] = np.frombuffer(applied, "<f4")
+        own.u[:] = last[:] = np.frombuffer(applied, "<f4")
+        own.memory.inputs[-m:] = own.u - design.centre.u
     return answers
 
 
@@ -181,7 +182,7 @@ def faulty_flight(design, seed, ticks, spoil=lambda k, y, last: None, orders_unt
         hold(spec, spec.T),
     )
     x, last, script, emulated = np.array(spec.scenario.x0), None, [], []
-    felt = [np.zeros(len(spec.inputs))] * spec.dead_ticks
+    felt, u = [spec.idle] * spec.dead_ticks, spec.idle
 
     def note(operation, data, sent):
         script.append((operation, data))
@@ -195,7 +196,7 @@ def faulty_flight(design, seed, ticks, spoil=lambda k, y, last: None, orders_unt
             for payload in (wire.arm2(99, bytes(8)), wire.probe(k), pilot.arm(), wire.probe(k)):
                 hear(PAYLOAD, payload)
         noise = spec.uncertainty.noise * [source.uniform(-1, 1) for _ in spec.sensors]
-        y = (spec.Cm @ x + noise).astype(np.float32).astype(float)
+        y = (spec.sample_at(x, u) + noise).astype(np.float32).astype(float)
         spoil(k, y, last)
         frame, last = board.encoder.frame[: stand_in_sample(board, y)].tobytes(), y
         note(TICK, wire.floats(y), frame)
@@ -207,5 +208,7 @@ def faulty_flight(design, seed, ticks, spoil=lambda k, y, last: None, orders_unt
                     if step[0] == BYTES or step[1] == payload:
                         hear(*step)
         felt.append(board.stand_in.u.copy())
-        x = Ad @ x + Bd @ (felt.pop(0) + 0.5 * spec.uncertainty.bound * np.sin(k / 50))
+        u, f = felt.pop(0), 0.5 * spec.uncertainty.bound * np.sin(k / 50)
+        f += spec.uncertainty.middle[: len(u)]
+        x = spec.trim.x + Ad @ (x - spec.trim.x) + Bd @ (u - spec.trim.u + f)
     return script, emulated

@@ -54,7 +54,7 @@ def assert_alike(design, played, emulated, share):
 
 @pytest.mark.parametrize("flags", [(), ("-O2", "-ffast-math")], ids=["exact", "fast-math"])
 @pytest.mark.parametrize(
-    "name", ["f16", "rotary_pendulum", "car_lane", "start_on_the_wire", "quadrotor"]
+    "name", ["f16", "rotary_pendulum", "car_lane", "start_on_the_wire", "quadrotor", "lead"]
 )
 def test_c_and_python_decide_alike_on_a_faulty_stream(name, flags, tmp_path):
     """A controller that catches up passes through the allowance, where rounding decides. So the
@@ -69,7 +69,9 @@ def test_c_and_python_decide_alike_on_a_faulty_stream(name, flags, tmp_path):
     assert seen >= {(8, 0), (8, 8), (8, 10), (9, 0)}
 
 
-@pytest.mark.parametrize("name", ["f16", "rotary_pendulum", "car_lane"])
+@pytest.mark.parametrize(
+    "name", ["f16", "rotary_pendulum", "car_lane", "heaters", "cruise", "mixing_tank", "lead"]
+)
 def test_a_controller_in_step_is_within_the_designs_allowance(name, tmp_path):
     design = design_of(name)
     script, emulated = faulty_flight(design, seed=3, ticks=600)

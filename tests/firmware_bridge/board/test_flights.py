@@ -63,12 +63,16 @@ def test_the_scenario_from_the_command_line(f16, cli, tmp_path):
         ("short_outage", Faults(drop=0.5, outages=(Outage(0.85, 9),))),
         ("rotary_pendulum", Faults(drop=0.9)),
         ("car_lane", Faults(drop=0.1, outages=(Outage(9, 6, "commands"),))),
+        ("heaters", Faults(drop=0.3)),
+        ("cruise", Faults(drop=0.9)),
+        ("mixing_tank", Faults(drop=0.8)),
+        ("lead", Faults(drop=0.3)),
     ],
 )
 def test_the_firmware_stands_in_inside_the_proof(name, faults):
     need_qemu()
     design = l1rg.design(changed(tables(name), {}))
-    design = shortened(design, min(1300 * design.spec.T, 20))
+    design = shortened(design, min(1300 * design.spec.T, max(20, 500 * design.spec.T)))
     firmware, emulated = (
         fly_bench(design, Setup(True, faults, board=board), design.spec.scenario.reference)
         for board in ("qemu", None)

@@ -3,9 +3,6 @@
 import re
 import runpy
 import shlex
-import sys
-from importlib.util import find_spec
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,15 +15,8 @@ PAGE = (TESTS.parent / "docs" / "tutorial.md").read_text()
 BLOCKS = re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", PAGE, re.M | re.S)
 
 
-def ss(A, B, C, D, states, inputs, outputs):
-    labels = {"state_labels": states, "input_labels": inputs, "output_labels": outputs}
-    return SimpleNamespace(A=np.array(A), B=np.array(B), C=np.array(C), D=D, dt=0, **labels)
-
-
 def test_the_tutorial_works_as_written(cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    if find_spec("control") is None:  # python-control is no dependency of ours
-        monkeypatch.setitem(sys.modules, "control", SimpleNamespace(ss=ss))
     said = {}
     for language, note, text in BLOCKS:
         if note.startswith("title="):

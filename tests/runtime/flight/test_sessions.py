@@ -144,3 +144,17 @@ def test_a_controller_that_starts_as_the_count_wraps_does_not_take_it_for_a_boot
     with rig.controller([0, 0.5]):
         rig.fly(100)
     assert rig.verdicts[0].alarms == () and rig.peak <= 1
+
+
+def test_an_alarm_after_a_reboot_has_one_time_in_the_flight_and_in_its_record(rig):
+    with rig.controller([0, 0.5]):
+        rig.fly(40)
+        session = rig.report.session
+        rig.boot()
+        while rig.report.session in (0, session):
+            rig.say()
+        rig.fly(5)
+        rig.x[0] += 0.3
+        rig.fly(5)
+    flown, recorded = rig.verdicts
+    assert flown.alarms == recorded.alarms and flown.alarms[0].time >= 45 * 0.02

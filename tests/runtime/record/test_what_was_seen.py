@@ -1,0 +1,130 @@
+"""A verdict says only what was seen, and the record's is the flight's."""
+
+import json
+import os
+import re
+import select
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import reference_wire as wire
+from bench_rig import bench_rows, flying, shortened
+from spec_cases import changed, tables
+
+import l1rg
+from firmware_bridge.wire.port import open_pty
+from hil.bench.channel import Faults, Outage
+from hil.bench.emulator import Emulator, Setup
+from hil.plants.devices import Failure, Trouble
+from hil.report.signals import signals_of_record
+from l1rg.cli.main import run as l1rg_main
+from l1rg.cli.text.verdict import verdict_json
+from runtime.flight.runner import Flight
+from runtime.law.status import OUTSIDE_TUBE
+from runtime.record.file import Record, load_record
+from runtime.record.recorder import Recorder
+from runtime.record.ring import new_rows
+
+
+def judged(design, path, protocol=2, failures=(), **faults):
+    """As `l1rg run` has it, which knows nothing of the bench. Its record must say the same."""
+    setup = Setup(True, Faults(**faults), failures=failures, protocol=protocol)
+    emulator, flight = Emulator(design, setup), Flight(design, design.spec.scenario.reference, True)
+    with open_pty() as (fd, device), flying(flight, device) as rows:
+        emulator.run(fd)
+        (recorder := Recorder(path, design)).add(rows.result(60), 0, flight.tally.ending)
+    recorder.close()
+    verdict = flight.tally.verdict()
+    assert verdict_json(signals_of_record(load_record(path)).verdict) == verdict_json(verdict)
+    return verdict
+
+
+@pytest.mark.parametrize(("seconds", "held"), [(0.1, True), (0.101, None)])
+def test_a_lost_sensor_leaves_its_quantity_unseen_after_100_ticks(f16, tmp_path, seconds, held):
+    lost = (Failure(Trouble.LOSE, "alpha", 0.2, seconds),)
+    verdict = judged(shortened(f16, 0.5), tmp_path / "r", failures=lost)
+    assert [limit.held for limit in verdict.limits] == [held, True, True]
+    assert verdict.limits_held is held and verdict.limits[0].estimated
+
+
+def test_the_report_of_such_a_flight_is_not_green(f16, tmp_path, capsys):
+    judged(shortened(f16, 0.5), tmp_path / "r", failures=(Failure(Trouble.LOSE, "alpha", 0.2),))
+    assert l1rg_main(["report", str(tmp_path / "r"), "-o", str(tmp_path)]) == 1
+    text = capsys.readouterr().out
+    assert "Unseen from 0.2 s to 0.5 s: alpha." in text and "All limits held" not in text
+    assert 'class="banner doubtful"' in (tmp_path / "report.html").read_text()
+    assert l1rg_main(["report", str(tmp_path / "r"), "-o", str(tmp_path), "--json"]) == 1
+    assert json.loads(capsys.readouterr().out)["limits_held"] is None
+
+
+@pytest.mark.parametrize(
+    ("protocol", "seconds", "unseen"),
+    [(2, 0.3, None), (1, 0.3, (0.2, 0.5)), (1, 0.09, None), (2, 9, (0.2, 0.6)), (1, 9, (0.2, 0.6))],
+)
+def test_only_a_board_that_stands_in_and_is_heard_again_vouches_for_a_silence(
+    f16, tmp_path, protocol, seconds, unseen
+):
+    verdict = judged(
+        shortened(f16, 0.6, [[0, 1, 1]]), tmp_path / "r", protocol, outages=(Outage(0.2, seconds),)
+    )
+    assert verdict.limits_held is (None if unseen else True)
+    assert verdict.limits[1].unseen == (unseen and pytest.approx(unseen, abs=0.003))
+
+
+def test_a_board_that_lost_a_sensor_vouches_for_nothing(f16, tmp_path):
+    lost, outage = (Failure(Trouble.LOSE, "alpha", 0.25, 0.2),), (Outage(0.2, 0.3),)
+    assert judged(shortened(f16, 0.6), tmp_path / "r", 2, lost, outages=outage).limits_held is None
+
+
+def test_a_quantity_that_the_observer_always_has_is_labelled_and_held(tmp_path):
+    design = shortened(l1rg.design(changed(tables("heaters"), {})), 300)
+    verdict = judged(design, tmp_path / "r")
+    assert verdict.limits_held and [each.estimated for each in verdict.limits] == [
+        True,
+        False,
+        False,
+    ]
+
+
+@pytest.mark.parametrize("protocol", [1, 2])
+def test_a_clipped_input_is_named_with_its_time(f16, tmp_path, protocol):
+    scenario = replace(f16.spec.scenario, duration=0.25, f=("40*max(sign(t - 0.1), 0)", "0"))
+    design = replace(f16, spec=replace(f16.spec, scenario=scenario))
+    run, _ = bench_rows(design, protocol=protocol)
+    first = run.t[np.argmax(run.u[:, 0] == -25)]
+    for verdict in (run.verdict, judged(design, tmp_path / "r", protocol)):
+        assert verdict.clips["elevator"] == pytest.approx(first) and first > 0.1
+        assert verdict.limits[1].held is False and f"elevator at {first:.6g} s" in " ".join(
+            verdict.remarks
+        )
+
+
+def verdict_at(design, period, jitter, alarm=False):
+    rows, ticks = new_rows(design, 3000), np.arange(3000)
+    late = np.random.default_rng(0).exponential(jitter, 3000)
+    rows.entries["tick"], rows.entries["received_ns"] = ticks, 1e9 * (1 + period * ticks + late)
+    rows.entries["fresh"][0] = rows.entries["starting"][0] = True
+    rows.entries["status"][2000] = OUTSIDE_TUBE * alarm
+    return signals_of_record(Record(design, rows, 0, 0)).verdict
+
+
+def test_a_board_whose_clock_is_off_is_told_by_its_rate(f16):
+    assert verdict_at(f16, 0.001, 3e-4).uncovered == ()
+    for alarm in (False, True):
+        verdict = verdict_at(f16, 0.00102, 1e-4, alarm)
+        assert re.search(r"tick rate was 980\.\d+ Hz, 2\.0% slower", verdict.uncovered[0])
+
+
+def test_in_lockstep_a_board_that_falls_silent_is_probed_and_given_up(f16):
+    emulator = Emulator(shortened(f16, 0.05), Setup(lockstep=True))
+    emulator._hang_up = lambda: None
+    flight, heard = Flight(f16, f16.spec.scenario.reference), b""
+    with open_pty() as (fd, device), flying(flight, device, timeout=2) as rows:
+        emulator.run(fd)
+        give_up = time.monotonic() + 60
+        while not rows.done() and time.monotonic() < give_up:
+            heard += os.read(fd, 4096) if select.select([fd], [], [], 0.1)[0] else b""
+    assert "no sample for" in str(flight.failure) and flight.tally.verdict().limits_held is None
+    assert 1 in {payload[0] for payload in wire.payloads_in(b"\0" + heard)}
