@@ -130,9 +130,9 @@ def test_a_board_on_two_serial_ports_flies_twice(f16, tmp_path):
 
 DRIVERS = """
 #include "plant.h"
-static float servo;
+static float servo = 7;
 void drivers_start(void) {}
-void read_sensors(float x[3]) { x[0] = servo; x[1] = 0; x[2] = 3.5f; }
+void read_sensors(float x[3]) { x[0] = servo; x[1] = 0; x[2] = 1; }
 void write_servos(const float u[2]) { servo = u[0]; }
 """
 
@@ -157,5 +157,5 @@ def test_the_documented_plant_keeps_its_own_time_and_is_no_bench(tmp_path, monke
             ports.FirmwareBoard(sizes, link, bench)
     reports = [wire.reported(wire.framed(frame)) for frame in frames]
     assert [report.tick for report in reports] == [0, 1, 2, 3]
-    # The first state reads the servo back: untouched, at its trim, and then on the fallback.
-    assert [report.values[:3] for report in reports] == [(x, 0, 1) for x in (0, -1.5, -1.5, 2.5)]
+    # The first state reads the servo back: untouched, idle, and then on the fallback, 4 times x[2].
+    assert [report.values[:3] for report in reports] == [(x, 0, 1) for x in (7, 0, 0, 4)]

@@ -11,7 +11,7 @@ from spec_cases import TESTS
 import l1rg
 from l1rg.cli.main import run
 
-PAGE = (TESTS.parent / "docs" / "tutorial.md").read_text()
+PAGE = (TESTS.parent / "docs" / "tutorial.md").read_text("utf-8")
 BLOCKS = re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", PAGE, re.M | re.S)
 
 
@@ -20,7 +20,7 @@ def test_the_tutorial_works_as_written(cli, tmp_path, monkeypatch, capsys):
     said = {}
     for language, note, text in BLOCKS:
         if note.startswith("title="):
-            (tmp_path / note.removeprefix("title=")).write_text(text)
+            (tmp_path / note.removeprefix("title=")).write_text(text, "utf-8")
             continue
         assert language == "sh"
         for program, *arguments in map(shlex.split, text.splitlines()):
@@ -36,7 +36,8 @@ def test_the_tutorial_works_as_written(cli, tmp_path, monkeypatch, capsys):
                 assert run(arguments) == 0
                 said[arguments[0]] = capsys.readouterr().out
 
-    assert list(said) == ["design", "simulate", "verify", "hil", "replay", "python"]
+    assert list(said) == ["design", "simulate", "verify", "hil", "replay", "python", "compare"]
+    assert re.search(r"peak of temp \(°C\) \[-inf, 60\] +50\.\d", said["compare"])
     assert "crane: certified" in said["design"] and "limits held: True" in said["python"]
     assert "7000 ticks, 0 missed" in said["hil"] and "Outside the proof" not in said["hil"]
     crane = np.genfromtxt("crane.csv", delimiter=",", names=True)
