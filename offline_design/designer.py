@@ -40,7 +40,7 @@ Progress = Callable[[str], object]
 
 # How far the commands may reach, in steps that could just fill a limit. Only a spec that has no
 # design otherwise is cut to few.
-_AMPLE_STEPS, _FEW_STEPS = (1e5, 1e4, 1e3), (100, 10)
+_AMPLE_STEPS, _FEW_STEPS = (1e3, 1e4, 1e5), (100, 10)
 _WIDENINGS = (1, 10, 1000)
 _FREE = 0.01  # of a limit
 
@@ -186,19 +186,31 @@ def _least_narrowed(narrowed: Narrowed, progress: Progress) -> Proved:
 
 def _widest(spec: Spec, progress: Progress) -> Proved:
     """Of a very wide range of commands, as much as costs no room to speak of."""
-    found, errors = list[Proved](), list[DesignError]()
-    for steps in (np.inf, *_AMPLE_STEPS, *_FEW_STEPS):
-        narrowed = Narrowed(spec) if steps == np.inf else fewer_commands(spec, steps)
-        if narrowed is None or (steps in _FEW_STEPS and found):
-            continue
-        try:
-            found.append(_least_narrowed(narrowed, progress))
-        except DesignError as error:
-            errors.append(error)
-    if not found:
-        raise errors[0]
-    rooms = np.array([proved.rooms[: len(spec.limits)] for proved in found])
-    return found[int((rooms.max(axis=0) - rooms).max(axis=1).clip(_FREE).argmin())]
+
+    def trials(steps: tuple[float, ...]) -> Iterator[Proved | None]:
+        for narrowed in filter(None, (fewer_commands(spec, each) for each in steps)):
+            yield _attempt(partial(_least_narrowed, narrowed, progress))
+
+    best = least = None
+    for proved in trials(_AMPLE_STEPS):
+        least = least or proved
+        if not (proved and least and _is_free(proved, least, len(spec.limits))):
+            break
+        best = proved
+    else:
+        if best and least:
+            whole = _attempt(partial(_least_narrowed, Narrowed(spec), progress))
+            return whole if whole and _is_free(whole, least, len(spec.limits)) else best
+    try:
+        return best or _least_narrowed(Narrowed(spec), progress)
+    except DesignError:
+        for proved in filter(None, trials(_FEW_STEPS)):
+            return proved
+        raise
+
+
+def _is_free(wider: Proved, narrower: Proved, limits: int) -> bool:
+    return bool(np.all(wider.rooms[:limits] >= narrower.rooms[:limits] - _FREE))
 
 
 def _stretch_delay(proved: Proved, most: int, progress: Progress) -> int:

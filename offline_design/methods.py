@@ -1,10 +1,12 @@
 """The two ways from a spec to an L1-RG design."""
 
+import numpy as np
 from offline_design.designer import Progress, sampled_design
 from runtime.design.spec import Spec, check_governor_ticks
 from runtime.design.values import Design
 
 
+@np.errstate(all="ignore")  # a trial that overflows is refused, which needs no warning
 def design_by(
     method: str, spec: Spec, progress: Progress = str, find_largest_delay: bool = False
 ) -> Design:

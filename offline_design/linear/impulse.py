@@ -97,6 +97,8 @@ def octaves(
         power = power @ power if octave else np.linalg.matrix_power(F, len(starts))
         if np.abs(power).max() < vanished:
             return
+        if not np.abs(power).max() < 1 / VANISHED**2:
+            raise DesignError("plant: rounding makes the loop unstable. Look for a wrong exponent.")
         roots, shift, length = doubled(roots, shift), shift @ shift, 2 * length
     raise DesignError(
         "baseline: the loop has a mode too slow to bound, with a time constant of about 1e9 ticks "
