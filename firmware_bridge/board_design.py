@@ -22,11 +22,17 @@ def _table(kind: str, name: str, items: list[str]) -> str:
     return f"static const {kind} design_{name}[] = {{\n{body}}};\n"
 
 
-def _floats(values: NDArray[Any]) -> list[str]:
+def tables_in_c(numbers: dict[str, NDArray[Any]], doubles: bool = False) -> str:
     """Nine digits name a float32 exactly. Infinity is the largest one, for fast-math's sake."""
-    single = np.clip(values.ravel(), -_LARGEST, _LARGEST).astype(np.float32)
-    single[np.abs(single) < np.finfo(np.float32).tiny] = 0
-    return [f"{value:.8e}f" for value in single.tolist()]
+    tables = []
+    for name, values in numbers.items():
+        values = np.clip(values.ravel(), -_LARGEST, _LARGEST).astype(
+            float if doubles else np.float32
+        )
+        values[np.abs(values) < np.finfo(values.dtype).tiny] = 0
+        items = [f"{value:.16e}" if doubles else f"{value:.8e}f" for value in values.tolist()]
+        tables.append(_table("double" if doubles else "float", name, items))
+    return "".join(tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,27 +44,30 @@ class BoardDesign:
     flags: dict[str, NDArray[Any]]  # whole numbers from 0 to 255
     timing: tuple[int, int]  # T in nanoseconds, and the delay
 
+    @property
+    def doubles(self) -> bool:
+        return "doubles" in self.counts
+
     @cached_property
     def defines(self) -> str:
         return "".join(f"#define L1RG_{name.upper()} {n:d}\n" for name, n in self.counts.items())
 
     @cached_property
-    def _tables(self) -> str:
-        numbers = (_table("float", name, _floats(each)) for name, each in self.numbers.items())
+    def tables(self) -> str:
         flags = (
             _table("uint8_t", name, [f"{int(flag)}" for flag in each.ravel()])
             for name, each in self.flags.items()
         )
-        return "".join([*numbers, *flags])
+        return tables_in_c(self.numbers, self.doubles) + "".join(flags)
 
     @cached_property
     def fingerprint(self) -> bytes:
         """Of all that the board computes with."""
-        text = f"{self.timing}{self.defines}{self._tables}"
+        text = f"{self.timing}{self.defines}{self.tables}"
         return hashlib.sha256(text.encode()).digest()[:FINGERPRINT_SIZE]
 
     @property
     def source(self) -> str:
         head = "/* The tables of one design, row by row, written by `l1rg board`. Do not edit. */\n"
         mark = _table("uint8_t", "fingerprint", [f"0x{byte:02x}" for byte in self.fingerprint])
-        return head + mark + self._tables
+        return head + mark + self.tables

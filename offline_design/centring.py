@@ -80,6 +80,18 @@ def _fallback(spec: Spec, by_law: Fallback) -> Fallback:
     return by_law
 
 
+def _without_trim(spec: Spec) -> list[str]:
+    """An output's trim is its own, and 0 if it is left out. That may not be what was meant."""
+    rows = list(zip(spec.outputs, np.hstack([spec.C, spec.D]), spec.trim.v, strict=True))
+    rows += [(each.name, each.weights, each.at(spec.trim.xu)) for each in spec.untracked]
+    return [
+        f"{name} is 0 at the trim, so it is a deviation. To have it absolute, give trim.{name}; "
+        f"its terms there add up to {row @ spec.trim.xu:.6g}."
+        for name, row, trim in rows
+        if trim == 0 and row @ spec.trim.xu != 0 and name not in spec.states
+    ]
+
+
 def in_own_units(design: Design, spec: Spec) -> Design:
     """A design of a centred spec, as one of `spec`. What the law has chosen is kept."""
     view, proof, centre = design.centred, design.certificate, design.centre
@@ -88,7 +100,7 @@ def in_own_units(design: Design, spec: Spec) -> Design:
     origin = resting_command(spec, view, table)
     certificate = replace(
         proof,
-        notes=proof.notes
+        notes=(*proof.notes, *_without_trim(spec))
         + _FALLBACKS[fallback] * (design.baud is not None and design.controller == "l1rg"),
         limits=tuple(
             replace(held, low=held.low + value, high=held.high + value)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_bridge.wire.baud import choose_baud
+from firmware_bridge.wire.baud import MOST_PORTS_BAUD, choose_baud
 from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import DesignError, Error
@@ -42,6 +42,7 @@ Progress = Callable[[str], object]
 # design otherwise is cut to few.
 _AMPLE_STEPS, _FEW_STEPS = (1e3, 1e4, 1e5), (100, 10)
 _WIDENINGS = (1, 10, 1000)
+_NO_STAND_IN = "With a board that stands in there is no design. "
 _FREE = 0.01  # of a limit
 
 
@@ -64,6 +65,24 @@ class Proved(NamedTuple):
         return np.array([1 - (each.tube.total + each.between) / limit.room for each, limit in held])
 
 
+def _link(spec: Spec, float32: bool) -> tuple[int | None, bool, list[str]]:
+    """The baud rate, whether a board stands in, and what the certificate says of that."""
+    sizes, why = Sizes(*spec.Cm.shape, *spec.Kv.shape), ""
+    try:
+        baud = choose_baud(sizes, spec.T, spec.delay, spec.baud, 2) if float32 else None
+        why = "link.baud: no usual rate carries the frames of protocol 2 in time."
+    except DesignError as error:
+        baud, why = None, str(error)
+    stands_in, baud = baud is not None, baud or choose_baud(sizes, spec.T, spec.delay, spec.baud, 1)
+    notes = [_NO_STAND_IN + why] * bool(float32 and baud and not stands_in)
+    if baud is not None and baud > MOST_PORTS_BAUD:
+        notes.append(
+            f"The link needs {baud} baud, and a Raspberry Pi's own UART stops near "
+            f"{MOST_PORTS_BAUD}. Use an adapter that goes faster, or raise adaptive.T."
+        )
+    return baud, stands_in, notes
+
+
 def _close(sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort: Effort) -> Proved:
     """From a tuned law to its design. An envelope that is in the way was only a guess."""
     for widening in _WIDENINGS[:-1]:
@@ -79,13 +98,10 @@ def _close_within(
     sketch: Sketch, tuned: Tuned, aims: Aims, progress: Progress, effort: Effort, widening: float
 ) -> Proved:
     spec, model = sketch.spec, sketch.model
-    sizes = Sizes(*spec.Cm.shape, *spec.Kv.shape)
-    baud = choose_baud(sizes, spec.T, spec.delay, spec.baud, 2 if aims.stand_in else 1)
-    if aims.stand_in and baud is None:
-        raise DesignError("link.baud: no usual rate carries the frames of protocol 2 in time.")
+    baud, stands_in, notes = _link(spec, aims.float32)
 
     progress("Bounding the tube")
-    adaptation = adapt(sketch, tuned, aims.stand_in, effort, widening)
+    adaptation = adapt(sketch, tuned, aims.float32, effort, widening)
     limits = tightened_limits(spec, adaptation)
 
     progress("Bounding the motion between governor steps")
@@ -93,8 +109,8 @@ def _close_within(
     watches = guard_between_steps(prediction, limits)
 
     progress("Closing the admissible set")
-    tables = tables_of(spec, model, adaptation, admissible_set(prediction, watches))
-    tables = replace(tables, first_command=first_command(spec, tables, limits, aims.stand_in))
+    tables = tables_of(spec, model, adaptation, admissible_set(prediction, watches), stands_in)
+    tables = replace(tables, first_command=first_command(spec, tables, limits, aims.float32))
 
     certificate = replace(
         certificate_of(spec, adaptation, limits, watches),
@@ -102,29 +118,29 @@ def _close_within(
     )
     bandwidth = frozen(adaptation.tuning.bandwidth[: len(spec.inputs)])
     aims = aims._replace(observer=sketch.aims.observer, origin=sketch.aims.origin)
-    return Proved(Design(spec, spec, bandwidth, baud, tables, certificate), aims, adaptation)
+    return Proved(Design(spec, spec, bandwidth, baud, tables, certificate), aims, adaptation).noted(
+        *notes
+    )
 
 
 def _prove(
     spec: Spec, aims: Aims, progress: Progress = str, effort: Effort = FINE, explain: bool = False
 ) -> Proved:
-    """Where only the board's part is in the way, the design does without.
+    """Where only float32 is in the way, the design does without.
 
     Unless it must `explain` a refusal, it gives up as soon as that is sure.
     """
-    model, aims = nominal_model(spec), aims._replace(stand_in=aims.stand_in and spec.delay > 0)
     progress("Choosing the law")
-    sketch, tuned = tuned_view(spec, model, aims)
+    sketch, tuned = tuned_view(spec, nominal_model(spec), aims)
     why, may_fit = [], sketch.may_fit(tuned.tuning)
     if not (may_fit or explain):
         raise NoRoomError("limits: a tube leaves nothing.")
-    if aims.stand_in and may_fit:
+    if aims.float32 and may_fit:
         try:
             return _close(sketch, tuned, aims, progress, effort)
         except DesignError as error:
-            why.append(f"With a board that stands in there is no design. {error}")
-    proved = _close(sketch, tuned, aims._replace(stand_in=False), progress, effort)
-    return proved.noted(*why) if proved.design.baud else proved
+            why.append(f"{_NO_STAND_IN}In float32: {error}")
+    return _close(sketch, tuned, aims._replace(float32=False), progress, effort).noted(*why)
 
 
 def _attempt(prove: Callable[[], Proved]) -> Proved | None:
@@ -149,7 +165,7 @@ def _lesser_laws(spec: Spec, error: DesignError) -> Iterator[tuple[Spec, Aims, s
         given_up.append("the law is the paper's, with no prediction")
         if spec.second_choice is not None:
             given_up.append(f"Td is {other.Td:g} s, and any LQR is the continuous one")
-        yield other, Aims(tracking=False, prediction=False, stand_in=False), "; ".join(given_up)
+        yield other, Aims(tracking=False, prediction=False, float32=False), "; ".join(given_up)
 
 
 def _best_law(spec: Spec, progress: Progress, explain: bool = False) -> Proved:
@@ -245,7 +261,7 @@ def _what_would_do(spec: Spec, error: NoRoomError, progress: Progress) -> list[s
     """Other settings are tried, not guessed at. Those that cost the user nothing come first."""
 
     def quickly(changed: Spec) -> Proved | None:
-        return _attempt(partial(_prove, changed, Aims(stand_in=False), effort=ROUGH))
+        return _attempt(partial(_prove, changed, Aims(float32=False), effort=ROUGH))
 
     if spec.delay > longest_affordable(spec):
         return []

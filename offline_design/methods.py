@@ -1,6 +1,7 @@
 """The two ways from a spec to an L1-RG design."""
 
 import numpy as np
+
 from offline_design.designer import Progress, sampled_design
 from runtime.design.spec import Spec, check_governor_ticks
 from runtime.design.values import Design

@@ -142,10 +142,12 @@ def smaller_loads(spec: Spec, fullest: Callable[[Spec], float]) -> list[Narrowed
         if harm > next_harm:
             continue
         now = share(narrowed.spec)
-        # A tube falls no faster than its loads.
-        next_harm = harm / now if 1 < now < np.inf else np.inf
         found += [(max(now, _ROOMY), narrowed)] * (now < 1)
-        if sum(each == _ROOMY for each, _ in found) > _TRIES // 2 or now > 4 * least:
+        roomy = sum(each == _ROOMY for each, _ in found)
+        # A tube falls no faster than its loads. And where there is room but no design, the start
+        # is in the way, which may take far less.
+        next_harm = harm / (max(now, 1) if now < np.inf else 1) / 3**roomy
+        if roomy == _TRIES - 1 or now > 4 * least:
             break
         least = min(least, now)
     return [narrowed for _, narrowed in sorted(found, key=lambda each: each[0])[:_TRIES]]

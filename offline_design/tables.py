@@ -64,7 +64,9 @@ def _stand_in(spec: Spec, adaptation: Adaptation) -> StandIn | None:
     return StandIn(frozen(adaptation.board.allowance), frozen(doubt))
 
 
-def tables_of(spec: Spec, model: Model, adaptation: Adaptation, table: AdmissibleSet) -> Tables:
+def tables_of(
+    spec: Spec, model: Model, adaptation: Adaptation, table: AdmissibleSet, stands_in: bool = False
+) -> Tables:
     n, envelope = len(spec.states), adaptation.envelope
     return Tables(
         Ad=frozen(model.Ad),
@@ -77,7 +79,8 @@ def tables_of(spec: Spec, model: Model, adaptation: Adaptation, table: Admissibl
         Kv_inverse=frozen(weighted_inverse(spec.Kv, envelope[n:])),
         envelope=frozen(envelope),
         admissible=table,
-        stand_in=_stand_in(spec, adaptation),
+        stand_in=_stand_in(spec, adaptation) if stands_in else None,
+        float32=adaptation.board is not None,
     )
 
 

@@ -14,15 +14,7 @@ enum { PROBE_SIZE = 5, PROBE_TOKEN = 1 };
 #define PERIOD_HIGH ((uint32_t)((uint64_t)L1RG_PERIOD_NS >> 32))
 #define NOTHING ((l1rg_bytes){board->frame, 0})
 
-/* Floats are judged by their bits: much flight firmware is built with -ffast-math, which removes
- * isfinite(). Without the sign, the bits sort as the sizes do, with NaN above infinity. */
-#define SIGN 0x80000000u
-#define INFINITE 0x7F800000u
-
-static uint32_t magnitude(float value) {
-    const l1rg_word word = {.value = value};
-    return word.bits & ~SIGN;
-}
+#include "l1rg_bits.inc"
 
 static bool all_finite(const uint8_t *at, size_t count) {
     for (size_t i = 0; i < count; i++) {
@@ -66,7 +58,11 @@ void l1rg_init(l1rg_board *board) {
 }
 
 const float *l1rg_input(const l1rg_board *board) {
+#ifdef L1RG_ROWS
+    return board->samples != 0 ? board->u : NULL;
+#else
     return board->session != 0 ? board->u : NULL;
+#endif
 }
 
 uint32_t l1rg_ticks_alone(const l1rg_board *board) {

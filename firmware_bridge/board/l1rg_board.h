@@ -38,6 +38,12 @@ const float *l1rg_input(const l1rg_board *board);
 /* How many ticks in a row have had no command: the cue for a failsafe of your own. */
 uint32_t l1rg_ticks_alone(const l1rg_board *board);
 
+#ifdef L1RG_ROWS
+/* A board that flies alone starts at its first tick, armed or not. It holds the command where it
+ * is until it has a reference, from the link or from this call. */
+void l1rg_set_reference(l1rg_board *board, const float r[L1RG_OUTPUTS]);
+#endif
+
 #ifdef __cplusplus
 }
 #endif

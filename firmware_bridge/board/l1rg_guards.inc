@@ -1,4 +1,9 @@
 /* What keeps false numbers out of the law, and the monitor. Neither acts within the assumptions. */
+#define NONE (-1)
+#define SEVERAL (-2)
+#define QUIET_TICKS 100
+#define FROZEN ((real)2.5)
+#define ONE_TICK ((real)1.001)
 
 static void monitor(l1rg_law *law) {
     for (size_t i = 0; i < N; i++) {
@@ -16,34 +21,34 @@ static void monitor(l1rg_law *law) {
 }
 
 /* Page's cumulative sum, both ways: the share of its bounds that the residual has used. */
-static float add_up(size_t i, float residual, float *excess, float cap) {
-    float most = 0;
+static real add_up(size_t i, real residual, real *excess, real cap) {
+    real most = 0;
     for (size_t side = 0; side < 2; side++, residual = -residual) {
-        const float step = (residual - design_guard_creep[i]) / design_guard_slack[i];
+        const real step = (residual - design_guard_creep[i]) / design_guard_slack[i];
         const bool much = residual > design_guard_peak[i] || step > ONE_TICK;
-        const float total = excess[side] + (much ? ONE_TICK : step);
-        excess[side] = clip(total, 0, cap);
-        most = total > most ? total : most;
+        const real sum = excess[side] + (much ? ONE_TICK : step);
+        excess[side] = clip(sum, 0, cap);
+        most = sum > most ? sum : most;
     }
     return most;
 }
 
-static bool repeats(const l1rg_law *law, const float *y, size_t i) {
-    return magnitude(y[i]) < INFINITE && !(y[i] < law->y[i] || y[i] > law->y[i]);
+static bool repeats(const l1rg_law *law, const real *y, size_t i) {
+    return is_finite(y[i]) && !(y[i] < law->y[i] || y[i] > law->y[i]);
 }
 
 /* Returns the sensor that is frozen, or NONE. */
-static int check_residual(l1rg_law *law, const float *y) {
+static int check_residual(l1rg_law *law, const real *y) {
     if (law->unsettled > 0) {
         law->unsettled--;
         return NONE;
     }
     int frozen = NONE;
-    float clearest = FROZEN;
+    real clearest = FROZEN;
     const bool quiet = law->wary == 0;
     law->wary = quiet ? 0 : (uint8_t)(law->wary - 1);
     for (size_t i = 0; i < S; i++) {
-        const float residual = dot(design_residual + i * S, law->xtilde, S);
+        const real residual = dot(design_residual + i * S, law->xtilde, S);
         if (add_up(i, residual, law->excess[i], 1) > 1) {
             law->status |= UNEXPLAINED;
             law->alarm = (uint8_t)(N + Q + i);
@@ -54,7 +59,7 @@ static int check_residual(l1rg_law *law, const float *y) {
             law->frozen_excess[i][0] = law->frozen_excess[i][1] = 0;
             continue;
         }
-        const float evidence = add_up(i, residual, law->frozen_excess[i], 2 * FROZEN);
+        const real evidence = add_up(i, residual, law->frozen_excess[i], 2 * FROZEN);
         law->suspicious = law->suspicious || evidence > 1;
         if (evidence > clearest) {
             frozen = (int)i;
@@ -75,7 +80,7 @@ static void forget_residual(volatile l1rg_law *law) {
 }
 
 /* The one that is not finite, absurd or still frozen; or NONE, or SEVERAL. */
-static int bad_sensor(l1rg_law *law, const float *y) {
+static int bad_sensor(l1rg_law *law, const real *y) {
     law->frozen = law->frozen && repeats(law, y, law->sensor);
     int bad = law->frozen ? law->sensor : NONE;
     for (int i = 0; i < S; i++) {
@@ -92,12 +97,12 @@ static int bad_sensor(l1rg_law *law, const float *y) {
 }
 
 /* Name the sensor, and switch to the observer that does without it, if there is one. */
-static bool fly_around(l1rg_law *law, const float *y, int bad) {
+static bool fly_around(l1rg_law *law, const real *y, int bad) {
     if (bad == SEVERAL) {
         return false;
     }
     law->sensor = (uint8_t)bad;
-    law->status |= law->frozen ? SENSOR_LOST | SENSOR_FROZEN : SENSOR_LOST;
+    law->status |= (uint16_t)(SENSOR_LOST | SENSOR_FROZEN * law->frozen);
     if (!law->observed || !design_exists[1 + bad]) {
         return false;
     }
@@ -121,7 +126,7 @@ static void coast(l1rg_law *law) {
 }
 
 /* May the observer correct by xtilde? If not, xe has been set by other means. */
-static bool accept_sample(l1rg_law *law, const float *y) {
+static bool accept_sample(l1rg_law *law, const real *y) {
     const bool predicted = law->predictable && law->observer == 0;
     int bad = bad_sensor(law, y);
     law->suspicious = false;

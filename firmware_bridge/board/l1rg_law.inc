@@ -1,118 +1,71 @@
-/* The tick in float32, for an unbroken run of samples and with v given.
+/* The tick, for an unbroken run of samples.
  *
  *     estimate   (xe, sigma) from the sample, and the inputs that were applied
  *     filter     g += blend (sigma - g)
+ *     governor   v, from the controller on the link or from l1rg_governor.inc
  *     command    u = Kx xp + Kv v - M g, with the prediction xp multiplied out
  *
  * Samples and inputs are absolute; all else counts from the design's centre.
  * The certificate bounds the rounding of these very lines (offline_design/tube/float32.py).
  */
-enum { S = L1RG_STATES, N = L1RG_ORDER, M = L1RG_INPUTS, P = L1RG_OUTPUTS, Q = L1RG_LOADS };
-enum { LAG = L1RG_LAG };
-enum { BAD_SAMPLE = 2, OUTSIDE_TUBE = 32, OUTSIDE_BOUND = 64, UNEXPLAINED = 128 };
-enum { SENSOR_LOST = 256, SENSOR_FROZEN = 512 };
-enum { NONE = -1, SEVERAL = -2, QUIET_TICKS = 100 };
-#define FROZEN 2.5f
-#define ONE_TICK 1.001f
+enum {
+    S = L1RG_STATES,
+    N = L1RG_ORDER,
+    M = L1RG_INPUTS,
+    P = L1RG_OUTPUTS,
+    Q = L1RG_LOADS,
+    LAG = L1RG_LAG
+};
+enum {
+    ANSWERED = 1,
+    BAD_SAMPLE = 2,
+    BAD_REFERENCE = 4,
+    NO_START = 8,
+    OUTSIDE_TUBE = 32,
+    OUTSIDE_BOUND = 64,
+    UNEXPLAINED = 128,
+    SENSOR_LOST = 256,
+    SENSOR_FROZEN = 512
+};
 
-/* Volatile, or the compiler would make this a call to memmove. */
-static void copy(const float *source, volatile float *target, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        target[i] = source[i];
-    }
-}
-
-static void subtract(const float *x, const float *y, volatile float *result, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        result[i] = x[i] - y[i];
-    }
-}
-
-/* Rounded here and now: -ffast-math may not regroup a sum across it. */
-static float settled(float value) {
-    const volatile float stored = value;
-    return stored;
-}
-
-/* A number in two floats: `rest` is what `value` has rounded away. */
-typedef struct {
-    float value, rest;
-} pair;
-
-/* Knuth's TwoSum. A sum of pairs loses no more digits for being long. */
-static pair plus(pair sum, float term) {
-    const float value = settled(sum.value + term), taken = settled(value - sum.value);
-    const float lost = settled(sum.value - settled(value - taken)) + settled(term - taken);
-    return (pair){value, sum.rest + settled(lost)};
-}
-
-static pair plus_dot(pair sum, const float *row, const float *x, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        sum = plus(sum, settled(row[i] * x[i]));
-    }
-    return sum;
-}
-
-static float total(pair sum) {
-    return settled(sum.value + sum.rest);
-}
-
-static pair products(const float *row, const float *x, size_t count) {
-    return plus_dot((pair){0, 0}, row, x, count);
-}
-
-static float dot(const float *row, const float *x, size_t count) {
-    return total(products(row, x, count));
-}
-
-/* A state that moves by small steps keeps its rest, or their rounding would pile up. */
-static float stepped(float value, float *rest, float step) {
-    const pair sum = plus((pair){value, 0}, settled(step + *rest));
-    *rest = sum.rest;
-    return sum.value;
-}
-
-/* False for a NaN. */
-static bool within(float value, float bound) {
-    return magnitude(value) <= magnitude(bound);
-}
-
-static float clip(float value, float low, float high) {
-    return value < low ? low : value > high ? high : value;
-}
-
+#include "l1rg_arithmetic.inc"
 #include "l1rg_observer.inc"
 #include "l1rg_guards.inc"
 
-static float *newest_nominal(l1rg_law *law) {
+static real *newest_nominal(l1rg_law *law) {
     return law->nominal[(law->now + LAG) % (LAG + 1)];
 }
 
 /* One more nominal state. `gain` has rows of N entries for the state, and then `width` for `by`. */
-static void extend_nominal(l1rg_law *law, const float *gain, const float *by, size_t width) {
-    const float *last = newest_nominal(law);
+static void extend_nominal(l1rg_law *law, const real *gain, const real *by, size_t width) {
+    real last[N];
+    copy(newest_nominal(law), last, N);
     law->now = (uint16_t)((law->now + 1) % (LAG + 1));
-    float *next = newest_nominal(law);
+    real *next = newest_nominal(law);
     for (size_t i = 0; i < N; i++, gain += N + width) {
-        const float step = total(plus_dot(products(gain, last, N), gain + N, by, width));
+        const real step = total(plus_dot(products(gain, last, N), gain + N, by, width));
         next[i] = stepped(last[i], &law->nominal_rest[i], step);
     }
 }
 
-/* The nominal system has the idle input until the plant feels another. The first v is the design's. */
-static void start(l1rg_law *law, const float *y) {
-    copy(law->xe, newest_nominal(law), N);
-    for (size_t age = 0; age < LAG; age++) {
+/* The nominal system has the idle input until the plant feels another. The first v is the design's.
+ */
+static void start(l1rg_law *law, const real *y) {
+    for (size_t i = 0; i < N; i++) {
+        newest_nominal(law)[i] = settled(law->xe[i]);
+        law->nominal_rest[i] = settled(0);
+    }
+    for (int age = 0; age < LAG; age++) {
         extend_nominal(law, design_step, law->inputs, M);
     }
     for (size_t j = 0; j < P; j++) {
         law->v[j] = dot(design_start_gain + j * N, law->xe, N);
     }
     for (size_t corner = 0; corner < 1u << L1RG_CORNER_SENSORS; corner++) {
-        float weight = 1;
+        real weight = 1;
         for (int i = 0; i < L1RG_CORNER_SENSORS; i++) {
-            const float offset = settled(y[design_corner_sensors[i]] - design_corner_low[i]);
-            const float place = clip(offset / design_corner_width[i], 0, 1);
+            const real offset = settled(y[design_corner_sensors[i]] - design_corner_low[i]);
+            const real place = clip(offset / design_corner_width[i], 0, 1);
             weight *= corner >> i & 1 ? place : 1 - place;
         }
         for (size_t j = 0; j < P; j++) {
@@ -127,18 +80,17 @@ static void start(l1rg_law *law, const float *y) {
 static void filter(l1rg_law *law) {
     for (size_t load = 0; load < Q; load++) {
         /* The estimator divides by T, so one false sample would fill the filter. */
-        const float most = design_guard_actuator_limit[load];
-        const float sigma = clip(law->sigma[load], -most, most);
-        const float step = settled(design_blend[load] * settled(sigma - law->g[load]));
+        const real most = design_guard_actuator_limit[load];
+        const real sigma = clip(law->sigma[load], -most, most);
+        const real step = settled(design_blend[load] * settled(sigma - law->g[load]));
         law->g[load] = stepped(law->g[load], &law->g_rest[load], step);
     }
 }
 
-/* Take in a sample, and give the input that the plant will feel LAG ticks after it. `v` is a new
- * command, or NULL; a bad sample holds the old one. Until `law->observed` there is no input. */
-static uint16_t law_tick(l1rg_law *law, const float *sample, const float *v, float *u) {
+/* Take in a sample. Until `law->observed` there is nothing to command. */
+static void law_observe(l1rg_law *law, const float *sample) {
     const bool started = law->observed;
-    float y[S];
+    real y[S];
     subtract(sample, design_origin_y, y, S);
     law->status = 0;
     predict(law, y);
@@ -149,7 +101,7 @@ static uint16_t law_tick(l1rg_law *law, const float *sample, const float *v, flo
         }
     }
     if (!law->observed) {
-        return law->status;
+        return;
     }
     if (started) {
         extend_nominal(law, design_nominal_step, law->v, P);
@@ -159,16 +111,21 @@ static uint16_t law_tick(l1rg_law *law, const float *sample, const float *v, flo
     if (!(law->status & SENSOR_LOST)) {
         monitor(law);
     }
-    if (v != NULL && !(law->status & BAD_SAMPLE)) {
-        copy(v, law->v, P);
-    }
-    const float *row = design_command;
+}
+
+/* The input that the plant will feel LAG ticks after the sample. */
+static void law_command(const l1rg_law *law, float *u) {
+    const real *row = design_command;
     for (size_t j = 0; j < M; j++, row += N + Q + P + LAG * M) {
         pair sum = plus_dot(products(row, law->xe, N), row + N, law->g, Q);
         sum = plus_dot(sum, row + N + Q, law->v, P);
-        u[j] = total(plus_dot(sum, row + N + Q + P, law->inputs + M, LAG * M)) + design_origin_u[j];
+        sum = plus_dot(sum, row + N + Q + P, law->inputs + M, LAG * M);
+#ifdef L1RG_PAPERS_LAW /* it predicts the nominal system, but not the error */
+        sum = plus_dot(sum, row, law->nominal[(law->now + LAG) % (LAG + 1)], N);
+        sum = plus(sum, -dot(row, law->nominal[law->now], N));
+#endif
+        u[j] = (float)(total(sum) + design_origin_u[j]);
     }
-    return law->status;
 }
 
 /* After each tick: what the actuators were given in the end. */
@@ -177,9 +134,17 @@ static void law_applied(l1rg_law *law, const float *u) {
     subtract(u, design_origin_u, law->inputs + LAG * M, M);
 }
 
+static void idle(float *u) {
+    for (size_t j = 0; j < M; j++) {
+        u[j] = (float)settled(design_limit_idle[j]);
+    }
+}
+
 /* For a law that is all zeros. */
 static void law_init(l1rg_law *law) {
-    for (size_t age = 0; age <= LAG; age++) {
-        law_applied(law, design_limit_idle);
+    float u[M];
+    idle(u);
+    for (int age = 0; age <= LAG; age++) {
+        law_applied(law, u);
     }
 }

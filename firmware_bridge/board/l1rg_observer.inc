@@ -1,9 +1,9 @@
 /* The estimate of the state and the loads: one step of the model, corrected by the sample. */
 
 /* xtilde = Cm xhat + Dm u - y. */
-static void compare(l1rg_law *law, const float *y) {
+static void compare(l1rg_law *law, const real *y) {
     for (size_t i = 0; i < S; i++) {
-        const float *row = design_sensing + i * (N + M);
+        const real *row = design_sensing + i * (N + M);
         pair sum = plus_dot(products(row, law->xe, N), row + N, law->inputs, M);
         sum = plus_dot(plus(sum, -y[i]), row, law->xe_rest, N);
         law->xtilde[i] = total(plus_dot(sum, row, law->step, N));
@@ -11,35 +11,35 @@ static void compare(l1rg_law *law, const float *y) {
 }
 
 /* xhat = Ad xe + Bd u + the effect of the loads that the observer keeps. */
-static void predict(l1rg_law *law, const float *y) {
-    float kept[Q];
+static void predict(l1rg_law *law, const real *y) {
+    real kept[Q];
     for (size_t load = 0; load < Q; load++) {
         kept[load] = design_kept[law->observer * (size_t)Q + load] ? law->sigma[load] : 0;
     }
     for (size_t i = 0; i < N; i++) {
-        const float *row = design_step + i * (N + M);
+        const real *row = design_step + i * (N + M);
         const pair sum = plus_dot(products(row, law->xe, N), row + N, law->inputs, M);
         law->step[i] = total(plus_dot(sum, design_effect + i * Q, kept, Q));
     }
     compare(law, y);
 }
 
-static void take(l1rg_law *law, const float *xe) {
+static void take(l1rg_law *law, const real *xe) {
     for (size_t i = 0; i < N; i++) {
         law->xe[i] = settled(xe[i]);
         law->xe_rest[i] = settled(0);
     }
 }
 
-static void move(l1rg_law *law, const float *gain) {
+static void move(l1rg_law *law, const real *gain) {
     for (size_t i = 0; i < N; i++) {
-        const float step = settled(law->step[i] - dot(gain + i * S, law->xtilde, S));
+        const real step = settled(law->step[i] - dot(gain + i * S, law->xtilde, S));
         law->xe[i] = stepped(law->xe[i], &law->xe_rest[i], step);
     }
 }
 
 /* xe = xhat - state xtilde, and sigma = kept sigma - load xtilde. */
-static void correct(l1rg_law *law, const float *y) {
+static void correct(l1rg_law *law, const real *y) {
     const size_t observer = law->observer;
     if (L1RG_MEASURES_STATES && !design_remembers[observer]) {
         take(law, y);
@@ -47,13 +47,13 @@ static void correct(l1rg_law *law, const float *y) {
         move(law, design_state_gain + observer * N * S);
     }
     for (size_t load = 0, at = observer * Q; load < Q; load++, at++) {
-        const float change = dot(design_load_gain + at * S, law->xtilde, S);
+        const real change = dot(design_load_gain + at * S, law->xtilde, S);
         law->sigma[load] = (design_kept[at] ? law->sigma[load] : 0) - change;
     }
 }
 
 /* Take a sample at its word, where no prediction is fit to weigh it against. */
-static void believe(l1rg_law *law, const float *y) {
+static void believe(l1rg_law *law, const real *y) {
     if (L1RG_MEASURES_STATES) {
         take(law, y);
         return;
@@ -70,12 +70,12 @@ static void believe(l1rg_law *law, const float *y) {
 
 /* Without a sample: the prediction, with the filtered loads where it keeps none of its own. */
 static void reckon(l1rg_law *law) {
-    float unkept[Q];
+    real unkept[Q];
     for (size_t load = 0; load < Q; load++) {
         unkept[load] = design_kept[law->observer * (size_t)Q + load] ? 0 : law->g[load];
     }
     for (size_t i = 0; i < N; i++) {
-        const float step = law->step[i] + dot(design_effect + i * Q, unkept, Q);
+        const real step = law->step[i] + dot(design_effect + i * Q, unkept, Q);
         law->xe[i] = stepped(law->xe[i], &law->xe_rest[i], step);
     }
 }

@@ -6,6 +6,7 @@ from firmware_bridge.wire.protocol2 import ORDER, SAMPLE, SAMPLE_AND_STATE, Size
 from l1rg_base.errors import DesignError
 
 BITS_PER_BYTE = 10  # 8N1: a start bit, eight of data and a stop bit
+MOST_PORTS_BAUD = 3_000_000
 _DEFAULT_RATES = (921_600, 1_500_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 12_000_000)
 
 

@@ -1,7 +1,9 @@
 """Opening a serial port or a pty. Loops then read and write its file descriptor themselves."""
 
 import errno
+import fcntl
 import os
+import struct
 import sys
 import termios
 import tty
@@ -12,12 +14,22 @@ import serial
 
 from l1rg_base.errors import LinkError, NoBoardError
 
+_TCGETS2, _TERMIOS2 = 0x802C542A, struct.Struct("40xI")  # the output rate comes last
+_BAUD_TOLERANCE = 0.02
 _ADVICE = {
     errno.ENOENT: "there is no such port. Check the cable and `ls /dev/serial/by-id`.",
     errno.EACCES: "permission denied. Join the group that owns the port (often dialout).",
     errno.EAGAIN: "another program has locked the port. Stop that one first.",
     errno.EBUSY: "another program has the port open. Stop that one first.",
 }
+
+
+def _rate(port: serial.Serial) -> int | None:
+    """Linux keeps the old rate, and says nothing, where a port cannot make the new one."""
+    with suppress(OSError):
+        settings = fcntl.ioctl(port.fileno(), _TCGETS2, bytes(_TERMIOS2.size))
+        return int(_TERMIOS2.unpack(settings)[0])
+    return None
 
 
 def open_port(device: str, baud: int) -> serial.Serial:
@@ -30,6 +42,12 @@ def open_port(device: str, baud: int) -> serial.Serial:
         advice = _ADVICE.get(getattr(error, "errno", 0))
         reason = advice or f"it cannot be set up as a serial port at {baud} baud ({error})."
         raise NoBoardError(f"{device}: {reason}") from error
+    if abs((rate := _rate(port) or baud) - baud) > _BAUD_TOLERANCE * baud:
+        port.close()
+        raise LinkError(
+            f"{device}: asked for {baud} baud, the port runs at {rate}. A Raspberry Pi's own UART "
+            "stops near 3000000. Use another port, or a lower link.baud."
+        )
     # Takes an FTDI adapter's batching from 16 ms to 1 ms. A pty and many drivers refuse.
     with suppress(OSError, ValueError):
         port.set_low_latency_mode(True)

@@ -8,7 +8,7 @@ from firmware_bridge.wire.messages import Kind, largest_payload
 from l1rg_base.jit.compiled import Bytes, Struct, inlined
 
 VERSION = 2
-SAMPLE, SAMPLE_AND_STATE, ORDER = 8, 9, 10
+SAMPLE, SAMPLE_AND_STATE, ORDER, REFERENCE = 8, 9, 10, 11
 FINGERPRINT_SIZE = 8
 HELLO_FINGERPRINT, HELLO_TICK, HELLO_SIZE = 18, 26, 30
 ARM_SIZE = 3 + FINGERPRINT_SIZE
@@ -16,6 +16,7 @@ ARM_SIZE = 3 + FINGERPRINT_SIZE
 # The flags of a sample, after STARTING, COMMANDED and CLIPPED.
 ARRIVED = 8
 ODD_START = 16
+ALONE = 32  # the board has the governor too, and wants only references
 
 
 class Sizes(NamedTuple):
@@ -117,3 +118,9 @@ def read_order(payload: Bytes, u: Floats, v: Floats) -> Order:
     return Order(
         get(payload, 1, 1), get(payload, 2, 4), get(payload, 6, 4), get(payload, 10, 1) != 0
     )
+
+
+@inlined
+def write_reference(payload: Bytes, session: int, r: Floats) -> int:
+    payload[0], payload[1] = REFERENCE, session
+    return put_floats(payload, 2, r)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hil.bench.channel import Faults
 from hil.bench.exchange import await_arming, exchange, fly_plant, new_bench
-from hil.bench.firmware.lockstep import Lockstep, Wiring, open_firmware
+from hil.bench.firmware.lockstep import Lockstep, Unattended, Wiring, open_firmware
 from hil.bench.line import hang_up, new_line
 from hil.plants.devices import Failure
 from hil.plants.own_plant import OwnPlant
@@ -38,6 +38,7 @@ class Setup:
     board: Wiring | None = None  # firmware, which implies lockstep; None is the emulated board
     failures: tuple[Failure, ...] = ()
     protocol: int | None = None  # None is the best that the design has
+    alone: bool = False  # the firmware governs too
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,18 @@ class Outcome:
 class Emulator:
     """Everything is compiled and started here; `run` then flies the scenario once."""
 
-    def __init__(self, design: Design, setup: Setup, real_wire: bool = False) -> None:
-        """A real wire takes its own time, so none is added."""
-        spec, baud, protocol = design.spec, flight_baud(design), protocol_of(design, setup.protocol)
+    def __init__(
+        self, design: Design, setup: Setup, real_wire: bool = False, unattended: bool = False
+    ) -> None:
+        """A real wire takes its own time, so none is added.
+
+        An `unattended` board flies alone, and is told the scenario's references by the bench.
+        """
+        spec, baud, protocol = (
+            design.spec,
+            flight_baud(design),
+            protocol_of(design, setup.protocol, setup.alone),
+        )
         line = new_line(spec, setup.faults, math.inf if real_wire else baud, setup.seed)
         self.truth = new_truth(spec, setup.seed, setup.failures)
         self.bench = new_bench(
@@ -67,8 +77,14 @@ class Emulator:
         self._fly: Callable[[], None]
         if setup.board is not None:
             x, step = self._stepped_plant(spec, setup.plant)
-            board = self._opened.enter_context(open_firmware(design, protocol, setup.board))
-            firmware = Lockstep(self.bench, self.truth, board)
+            board = self._opened.enter_context(
+                open_firmware(design, protocol, setup.alone, setup.board)
+            )
+            firmware = (
+                Unattended(self.bench, self.truth, board, design)
+                if unattended
+                else Lockstep(self.bench, self.truth, board)
+            )
             self._await_arming, self._fly = firmware.await_arming, partial(firmware.fly, x, step)
             return
         self._await_arming = bind(await_arming, self.bench)

@@ -47,7 +47,7 @@ def fly_bench(
     """`fly` runs `Flight.rows` on the device, with whatever the caller wants around it."""
     spec = design.spec
     flight_baud(design)
-    protocol_of(design, setup.protocol)
+    protocol_of(design, setup.protocol, setup.alone)
     if setup.plant is None:
         check_start(design)
     # The two sides compile at the same time.

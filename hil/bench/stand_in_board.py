@@ -14,7 +14,7 @@ from l1rg_base.jit.vectors import copy
 from runtime.control.stand_in import StandIn, begin_session, new_stand_in, stand_in_tick, take_order
 from runtime.design.values import Design
 from runtime.flight.arming import frame_sizes
-from runtime.flight.firmware import fingerprint_of
+from runtime.in_c.tables import fingerprint_of
 
 
 class StandInBoard(Group):

@@ -22,7 +22,7 @@ from l1rg_base.errors import LinkError
 from l1rg_base.realtime import go_realtime, unlock_memory
 from runtime.design.values import Design
 from runtime.flight.arming import arming, flight_baud, frame_sizes
-from runtime.flight.firmware import fingerprint_of
+from runtime.in_c.tables import fingerprint_of
 
 R = TypeVar("R")
 _FIRST_ANSWER = 5.0

@@ -11,7 +11,7 @@ from l1rg_base.jit.compiled import Struct, compiled
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy
 from runtime.design.spec import Spec, check_scenario_ticks
-from runtime.record.tally import watched
+from runtime.record.witness import watched
 
 
 class Count(Struct):

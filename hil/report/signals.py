@@ -14,7 +14,7 @@ from runtime.flight.modes import Cause
 from runtime.law.status import BAD_REFERENCE
 from runtime.record.file import Record
 from runtime.record.ring import Rows
-from runtime.record.seen import felt_inputs, rates_of, seen_states
+from runtime.record.seen import known_inputs, rates_of, seen_states
 from runtime.record.tally import Tally
 from runtime.record.verdict import Verdict
 
@@ -101,12 +101,13 @@ def signals_of_record(record: Record) -> Signals:
     trace, (verdict, ticks) = record.rows.trace(record.design), _judge(record)
     # Until it engages, the controller has no nominal system.
     idle = np.isin(entries["cause"], [Cause.LISTENING, Cause.NO_ADMISSIBLE_COMMAND])
+    idle |= entries["alone"] & (spec.dead_ticks > 0)  # such a board tells that of a later time
     return Signals(
         design=record.design,
         verdict=verdict,
         time=Timeline(ticks, spec.T),
         x=seen_states(record.design, trace),
-        u=felt_inputs(record.design, trace),
+        u=known_inputs(record.design, trace, ticks, ticks),
         rates=rates_of(spec, trace.applied, spec.idle * np.nan, np.diff(ticks, prepend=-1)),
         r=_without(trace.r, entries["status"] & BAD_REFERENCE != 0),
         v=trace.in_force,

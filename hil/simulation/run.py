@@ -61,7 +61,7 @@ class Run:
 
 def tally_truth(tally: Tally, truth: Truth) -> None:
     """The plant's own extremes overrule the sampled ones."""
-    tally.ticks, tally.lowest, tally.highest = int(truth.count.ticks), truth.lowest, truth.highest
+    tally.ticks, tally.truth = int(truth.count.ticks), (truth.lowest, truth.highest)
     spec, ticks, staged = tally.design.spec, tally.ticks, truth.devices.staged
     doubt, start, x0 = spec.uncertainty, spec.start, truth.x[:ticks][:1]
     loads, m = np.hstack([truth.f[:ticks], truth.w[:ticks]]), len(spec.inputs)
@@ -73,7 +73,6 @@ def tally_truth(tally: Tally, truth: Truth) -> None:
         "a failure of a sensor or an actuator was staged": staged["first"] < ticks,
     }
     tally.known_faults = [fault for fault, found in known.items() if found.any()]
-    tally.true_values = True
     if tally.clipped:
         tally.note_inputs(
             (np.arange(ticks, dtype=np.float64) - spec.dead_ticks) * spec.T, truth.u[:ticks]

@@ -73,7 +73,7 @@ def _wiring(text: str | None) -> Wiring | None:
     if not (link and plant) or os.path.realpath(link) == os.path.realpath(plant):
         raise click.BadParameter(
             f"{text!r}: write qemu, or two serial ports, such as /dev/ttyUSB0,/dev/ttyUSB1: the "
-            "first goes to the board's USART1 and the second to its USART2."
+            "first goes to the board's link, and the second to its bench port."
         )
     return link, plant
 
@@ -109,6 +109,7 @@ _OPTIONS = [
         help="Fly through the reference firmware, in QEMU or on two ports. Implies --lockstep.",
     ),
     options.protocol,
+    options.alone,
     options.seed,
 ]
 
@@ -122,9 +123,11 @@ def bench_options(command: Callable[..., int]) -> Callable[..., int]:
     ) -> int:
         faults = Faults(**{name: rest.pop(name) for name in Faults.__dataclass_fields__})
         failures = tuple(each for trouble in Trouble for each in rest.pop(trouble.name.lower()))
+        protocol, alone = rest.pop("protocol"), rest.pop("alone")
+        if alone and board is None:
+            raise click.UsageError("--alone is for firmware. Give --board too.")
         return command(
-            setup=Setup(lockstep, faults, seed, plant, board, failures, rest.pop("protocol")),
-            **rest,
+            setup=Setup(lockstep, faults, seed, plant, board, failures, protocol, alone), **rest
         )
 
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_OPTIONS), with_setup)

@@ -40,6 +40,9 @@ protocol = click.option(
     type=click.IntRange(1, 2),
     help="The board's: 2 stands in with the whole law, 1 has a fallback [2, if the design allows].",
 )
+alone = click.option(
+    "--alone", is_flag=True, help="The firmware has the governor too, and needs no controller."
+)
 csv = click.option("--csv", type=FILE, help="Write the plant's true values, a row for each tick.")
 report = click.option("--report", type=FOLDER, help="Folder for the report [l1rg-out/NAME].")
 no_report = click.option("--no-report", is_flag=True, help="Draw nothing.")

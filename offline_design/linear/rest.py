@@ -41,10 +41,10 @@ class Rests:
         by_input = steady_states(spec, np.zeros((n, m)), np.eye(m))
         gain, spare = np.hstack([spec.C, spec.D]) @ by_input, np.zeros((m, 0))
         self.spec, self.base = spec, spec.trim.xu - np.pad(middle[:m], (n, 0))
-        if middle[m:].any() or p < m:
+        if middle[m:].any() or spec.D.any() or p < m:
             units = natural_units(spec.A, spec.B)[1]
             pushed = steady_states(spec, middle[m:, None], np.zeros((m, 1)))[:, 0]
-            offset = np.hstack([spec.C, spec.D]) @ pushed
+            offset = np.hstack([spec.C, spec.D]) @ pushed - spec.D @ middle[:m]
             self.base += pushed - by_input @ weighted_inverse(gain.T, 1 / units).T @ offset
             scaled = gain * units / np.abs(gain * units).max(axis=1, initial=1e-300)[:, None]
             spare = units[:, None] * np.linalg.svd(scaled)[2][p:].T

@@ -35,7 +35,7 @@ class Aims(NamedTuple):
     prediction: bool = True  # predict across the delay, and cancel a steady f exactly
     observer: bool = False  # also where the paper's estimate would serve
     origin: bool = False  # tune for the rounding of absolute values, which mostly does not matter
-    stand_in: bool = True  # hold for a board that flies the law itself, in float32
+    float32: bool = True  # hold for the law in C, on a board or generated, in float32
 
 
 class Adaptation(NamedTuple):
@@ -166,7 +166,7 @@ def tuned_sketch(spec: Spec, model: Model, aims: Aims) -> tuple[Sketch, Tuned]:
 
 
 def adapt(
-    sketch: Sketch, tuned: Tuned, stand_in: bool, effort: Effort = FINE, widening: float = 1
+    sketch: Sketch, tuned: Tuned, float32: bool, effort: Effort = FINE, widening: float = 1
 ) -> Adaptation:
     spec, model, (n, m) = sketch.spec, sketch.model, sketch.spec.B.shape
     tuning, reach = tuned.tuning, widening * sketch.reach
@@ -177,9 +177,7 @@ def adapt(
     # Sizes set the rounding, which widens the bounds, which must stay within those sizes.
     for _ in range(_ENVELOPE_ROUNDS):
         board = (
-            board_errors(spec, model, gains, loop, envelope, loop.split(known))
-            if stand_in
-            else None
+            board_errors(spec, model, gains, loop, envelope, loop.split(known)) if float32 else None
         )
         tubes = sampled_tubes(spec, loop, envelope, weights, effort, board and board.rounding)
         adaptation = Adaptation(sketch.family, tuning, gains, envelope, tubes, tuned.notes, board)
@@ -188,7 +186,7 @@ def adapt(
             envelope_around(spec, model, reach + sizes),
             np.concatenate(tubes.signals),
         )
-        sized = not stand_in or _within(tubes.signals, loop.split(known))
+        sized = not float32 or _within(tubes.signals, loop.split(known))
         if sized and np.all(envelope <= _ENVELOPE_SLACK * adaptation.envelope):
             break
         envelope = np.maximum(envelope, adaptation.envelope)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from firmware_bridge.wire.fields import WRAP
 from firmware_bridge.wire.messages import CLIPPED, COMMANDED, STARTING, ticks_between
-from firmware_bridge.wire.protocol2 import ARRIVED, ODD_START, Order, Report
+from firmware_bridge.wire.protocol2 import ALONE, ARRIVED, ODD_START, Order, Report
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import Struct, compiled, inlined
 from l1rg_base.jit.group import Group
@@ -232,4 +232,5 @@ def load_moment(moment: Moment, report: Report, tick: int, stands_in: bool) -> N
     moment.tick, moment.source = tick, source if stands_in or flags & COMMANDED else -1
     moment.starting, moment.stands_in = flags & STARTING != 0, stands_in
     moment.arrived, moment.commanded = flags & ARRIVED != 0, flags & COMMANDED != 0
+    moment.alone = flags & ALONE != 0
     moment.has_state, moment.troubled = report.has_state, report.seen != 0

@@ -113,6 +113,7 @@ class Tables:
     admissible: AdmissibleSet
     first_command: FirstCommand | None = None
     stand_in: StandIn | None = None  # None: only a board of protocol 1 can fly it
+    float32: bool = False  # the tubes allow for the law in C, in float32
 
 
 @dataclass(frozen=True, eq=False)

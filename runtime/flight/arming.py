@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from firmware_bridge.board_files import BoardSizes
 from firmware_bridge.wire.messages import VERSION, Arm, Fallback
 from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.errors import InputError
@@ -28,9 +29,11 @@ def frame_sizes(design: Design) -> Sizes:
     return Sizes(*design.spec.Cm.shape, *design.spec.Kv.shape)
 
 
-def protocol_of(design: Design, asked: int | None = None) -> int:
+def protocol_of(design: Design, asked: int | None = None, alone: bool = False) -> int:
     """The one asked for if it can fly the design, or else the best that can."""
-    protocol = asked or (1 if design.tables.stand_in is None else 2)
+    protocol = asked or (1 if design.tables.stand_in is None and not alone else 2)
+    if alone and protocol == 1:
+        raise InputError("--alone: a board of protocol 1 does not carry the law.")
     if protocol == 2 and design.tables.stand_in is None:
         raise InputError(
             "protocol 2 needs a design in which the board stands in. This one is of an older "
@@ -62,3 +65,9 @@ def arming(design: Design, session: int) -> tuple[Arm, Fallback]:
         trusted=credible_samples(design) + np.abs(design.centre.sample),
     )
     return Arm(VERSION, len(spec.sensors), m, spec.delay, session, spec.period_ns), fallback
+
+
+def board_sizes(design: Design) -> BoardSizes:
+    spec = design.spec
+    sensors, inputs = len(spec.sensors), len(spec.inputs)
+    return BoardSizes(sensors, inputs, spec.period_ns, spec.delay, flight_baud(design))

@@ -3,6 +3,7 @@
 The board's frames set the pace. A deadline of the loop's own marks the ticks that bring none.
 """
 
+from firmware_bridge.wire.protocol2 import write_reference
 from l1rg_base.jit import libc
 from l1rg_base.jit.compiled import compiled, inlined
 from l1rg_base.jit.vectors import copy
@@ -16,6 +17,7 @@ from runtime.flight.link import (
     echo,
     load_sample,
     read_more,
+    send,
 )
 from runtime.flight.modes import advance, cause_of
 from runtime.flight.references import References, reference_at
@@ -87,12 +89,15 @@ def _serve(
 ) -> None:
     """Tick, answer, and only then keep the books."""
     state, moment, first = link.state, sample.moment, memory.progress.tick < 0
-    moment.newest, state.waiting = newest, False
+    moment.newest, state.waiting = newest and not moment.alone, False
     reference_at(references, moment.tick, sample.r)
     copy(references.target, sample.target)
     status = run_tick(link.tick, law, memory, sample)
     if status & ANSWERED:
         answer(link, memory, moment.tick + law.delay)
+    elif newest and moment.alone:
+        send(link, write_reference(link.encoder.payload, state.session, sample.r))
+        status |= ANSWERED
     latency = libc.now() - state.received_ns
 
     # What the board has found counts once, when it is news.

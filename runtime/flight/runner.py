@@ -20,11 +20,11 @@ from runtime.control.controller import command_governor
 from runtime.design.spec import Schedule
 from runtime.design.values import Design
 from runtime.flight.arming import arming, flight_baud, frame_sizes, protocol_of
-from runtime.flight.firmware import fingerprint_of
 from runtime.flight.link import Exit, new_link
 from runtime.flight.loop import fly
 from runtime.flight.modes import Cause, Mode, advance
 from runtime.flight.references import new_references, reference_at
+from runtime.in_c.tables import fingerprint_of
 from runtime.law.constants import law_of
 from runtime.law.memory import governed_state, new_memory, new_sample
 from runtime.law.status import NO_START
@@ -51,7 +51,7 @@ class Flight:
         self.references = new_references(spec, schedule)
         self.log = new_log(design, LOG_ROWS)
         self.link = new_link(frame_sizes(design), spec.period_ns, tick_address(law))
-        self._fingerprint = fingerprint_of(design)
+        self._fingerprints = fingerprint_of(design), fingerprint_of(design, alone=True)
         self.refused: list[str] = []
         self.failure: Exception | None = None
         self._patient, self._rebooted, self._ended_ns = patient, False, 0
@@ -178,7 +178,8 @@ class Flight:
         board = probe(self._port, timeout, lambda: bool(state.stop))
         session = (board.hello.session or int(state.session)) % 255 + 1
         arm, fallback = arming(self.design, session)
-        check_board(board, arm, self._fingerprint, self.device)
+        fingerprint = self._fingerprints[board.fingerprint == self._fingerprints[1]]
+        check_board(board, arm, fingerprint, self.device)
         state.stands_in = protocol_of(self.design, board.hello.version) == 2
         behind = progress.tick >= 0 and ticks_between(int(progress.tick), board.next_tick) <= 0
         state.first_tick = board.next_tick
@@ -188,7 +189,7 @@ class Flight:
             self.references.ticks[:] -= progress.tick + 1
             self._rebooted |= progress.tick >= 0
         arming_frame = (
-            frame(arm_payload(session, self._fingerprint))
+            frame(arm_payload(session, fingerprint))
             if state.stands_in
             else arm_frame(arm, fallback)
         )

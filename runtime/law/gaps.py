@@ -21,6 +21,7 @@ MAX_GAP = 500
 def bridge_gap(law: Law, memory: Memory, sample: Sample) -> None:
     """The nominal system and the inputs come up to this tick, and xe to the one before."""
     progress, moment = memory.progress, sample.moment
+    progress.engaged &= not moment.alone
     if progress.tick < 0 or not 0 < moment.tick - progress.tick <= MAX_GAP:
         _restart(law, memory)
     else:
@@ -107,6 +108,8 @@ def _follow_stand_in(law: Law, memory: Memory, sample: Sample) -> None:
             copy(memory.nominal[0], memory.xe)
             progress.predictable = False
     elif moment.has_state:
+        if moment.alone and moment.tick > progress.tick + 1:
+            progress.observed = progress.predictable = False
         adopt_state(law, memory, sample)
     else:
         progress.behind = law.catch_up_ticks * (moment.tick > 0)

@@ -86,6 +86,7 @@ class Moment(Struct):
     arrived: bool  # this tick's command came in time
     commanded: bool  # and was flown
     has_state: bool
+    alone: bool  # the board governs too, so the tick only follows it, for the record
     troubled: bool  # the board has seen the assumptions fail
 
 

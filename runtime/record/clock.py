@@ -66,14 +66,19 @@ class Clock:
         return Timed(clock, steps, anew)
 
     def _measure(self, entries: NDArray[Any], clock: Ticks, untimed: NDArray[np.bool_]) -> None:
+        """Over windows that begin anew at each untimed row, however the log is cut into pieces."""
         read, begin = entries["received_ns"], 0
-        for row in np.flatnonzero(untimed)[-1:]:
-            self._begun, begin = (int(clock[row]), int(read[row])), int(row)
-        while (row := begin + np.searchsorted(clock[begin:], self._begun[0] + self._window)) < len(
-            clock
-        ):
-            (tick, ns), self._begun = self._begun, (int(clock[row]), int(read[row]))
-            self._periods.append((self._begun[1] - ns) * 1e-9 / (self._begun[0] - tick))
+        while begin < len(clock):
+            end = begin + int(np.searchsorted(clock[begin:], self._begun[0] + self._window))
+            (breaks,) = np.nonzero(untimed[begin : end + 1])
+            if len(breaks):
+                end = begin + int(breaks[-1])
+            elif end < len(clock):
+                tick, ns = self._begun
+                self._periods.append((int(read[end]) - ns) * 1e-9 / (int(clock[end]) - tick))
+            else:
+                return
+            self._begun, begin = (int(clock[end]), int(read[end])), end + 1
 
     def wrong_period(self, suspected: bool) -> float | None:
         """The board's tick in seconds, if that is not T.

@@ -55,7 +55,7 @@ def _tick_rows(
         moment.starting, moment.newest = entry.starting, entry.newest
         moment.stands_in, moment.has_state = entry.stands_in, entry.has_state
         moment.arrived, moment.commanded = entry.arrived, entry.commanded
-        moment.troubled = entry.seen != 0
+        moment.troubled, moment.alone = entry.seen != 0, entry.alone
         copy(row[n + m + 2 * p :], sample.state)
         copy(row[:n], sample.y)
         copy(row[n : n + m], sample.applied)

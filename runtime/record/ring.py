@@ -46,6 +46,7 @@ class Entry(FirstEntry):
     arrived: np.bool_
     commanded: np.bool_
     has_state: np.bool_
+    alone: np.bool_
     odd_start: np.bool_
     stood_in: np.uint32
     seen: np.uint16
@@ -157,7 +158,7 @@ def begin_row(log: Log, memory: Memory, sample: Sample) -> int:
     entry.status, entry.alarm = memory.progress.status, memory.progress.alarm
     entry.sensor = memory.progress.sensor
     entry.stands_in, entry.has_state = moment.stands_in, moment.has_state
-    entry.arrived, entry.commanded = moment.arrived, moment.commanded
+    entry.arrived, entry.commanded, entry.alone = moment.arrived, moment.commanded, moment.alone
     entry.after_drop, cursor.dropping = cursor.dropping, False
     at = _put(row, _put(row, 0, sample.y), sample.applied)
     at = _put(row, _put(row, at, sample.r), sample.target)

@@ -1,4 +1,4 @@
-"""What a log says of the plant, as sampled or estimated; and for how long it says nothing."""
+"""What a log says of the plant, as sampled or estimated."""
 
 from collections.abc import Collection
 from itertools import compress
@@ -13,8 +13,6 @@ from runtime.law.constants import credible_samples
 from runtime.law.status import BAD_SAMPLE, SENSOR_LOST
 from runtime.record.clock import Ticks
 from runtime.record.ring import Trace
-
-MAX_UNSEEN = 100  # ticks in a row
 
 
 @np.errstate(all="ignore")  # a record may hold any number at all
@@ -55,8 +53,15 @@ def rates_of(spec: Spec, inputs: Array, before: Array, steps: Ticks) -> Array:
 
 
 def felt_inputs(design: Design, trace: Trace) -> Array:
-    """During the tick before each row."""
+    """During the tick before each row, as the controller took them to be."""
     return trace.felt if design.spec.dead_ticks else trace.applied
+
+
+def known_inputs(design: Design, trace: Trace, clock: Ticks, heard: Ticks) -> Array:
+    """The same, but NaN where the sample that told of it is not among those `heard`."""
+    dead = design.spec.dead_ticks
+    known = np.isin(clock - dead, heard) | (trace.entries["tick"] <= dead)
+    return np.where(known[:, None], felt_inputs(design, trace), np.nan)
 
 
 def is_estimated(design: Design, weights: Array, lost: Collection[str] = ()) -> NDArray[np.bool_]:
@@ -85,33 +90,3 @@ def guessed(design: Design, trace: Trace) -> NDArray[np.bool_]:
             which.ravel()
         ]
     return result
-
-
-class Blind:
-    """The longest stretch of ticks in which each limited quantity went unseen."""
-
-    def __init__(self, limits: int, first_tick: int) -> None:
-        self._first, self._last_seen = first_tick, np.full(limits, first_tick - 1)
-        self._longest = np.zeros((limits, 2), np.int64)
-
-    def add(self, clock: Ticks, seen: NDArray[np.bool_], vouched: NDArray[np.bool_]) -> None:
-        """`seen` is (rows, limits). At a `vouched` row, a board answers for all the time before."""
-        for index, column in enumerate(seen.T):
-            if (rows := column | vouched).any():
-                ends = np.append(self._last_seen[index], clock[rows])
-                lengths = (np.diff(ends) - 1) * ~vouched[rows]
-                if lengths[at := lengths.argmax()] > np.ptp(self._longest[index]):
-                    self._longest[index] = ends[at] + 1, ends[at + 1]
-                self._last_seen[index] = ends[-1]
-
-    def stretches(self, end: int) -> list[tuple[int, int] | None]:
-        """Up to the tick `end`: from a first tick to one past the last, or None if it was short."""
-        found: list[tuple[int, int] | None] = []
-        for last, (first, after) in zip(
-            self._last_seen.tolist(), self._longest.tolist(), strict=True
-        ):
-            first, after = max((first, after), (last + 1, end), key=lambda each: each[1] - each[0])
-            found.append(
-                (first, after) if after - first > MAX_UNSEEN or last < self._first else None
-            )
-        return found

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from l1rg_base.arrays import Array
 from runtime.control.board_limits import input_limits
 from runtime.design.reach import farthest
-from runtime.design.spec import Spec
 from runtime.design.values import Design
 from runtime.law.status import ANSWERED, BAD_REFERENCE, BAD_SAMPLE
 from runtime.record.alarms import SENSOR_FAULTS, Alarms
 from runtime.record.clock import Clock, Timed, increments
 from runtime.record.ring import Trace
-from runtime.record.seen import Blind, felt_inputs, guessed, is_estimated, rates_of, seen_states
+from runtime.record.seen import is_estimated
 from runtime.record.verdict import LimitResult, Shortfall, Verdict
+from runtime.record.witness import Witness, watched
 
 ODD_START = "the start was outside the spec's `start`"
 _SHORT = 1e-3  # of the way from the centre to the reference
@@ -28,30 +28,23 @@ class Ending(NamedTuple):
     link_lost: bool = False
 
 
-def watched(spec: Spec) -> Array:
-    """Weights on (x, u, rates) for each state, each input, and then each limit."""
-    return np.vstack([np.eye(sum(spec.B.shape), spec.quantities), spec.limit_weights])
-
-
 class Tally:
     def __init__(self, design: Design) -> None:
         spec = design.spec
-        self.design, self._weights = design, watched(spec)
-        self.lowest = np.full(len(self._weights), np.inf)  # without a limit's offset
-        self.highest = -self.lowest
+        self.design = design
         self.ticks = self.missed = self.stood_in = 0
         self.stands_in = self.clipped = self._link_lost = self._board_saw_bad_sample = False
-        self.true_values = False  # the extremes are the plant's own, not samples
+        self.truth: tuple[Array, Array] | None = None  # a bench's own extremes, of `watched`
         self.ending = Ending()
         self.known_faults: list[str] = []  # what a bench knows to be outside the proof
         self.counts = {"bad samples": 0, "ticks whose sample was not seen": 0}
         self._clock, self._alarms = Clock(spec.T), Alarms(design)
-        self._blind: Blind | None = None
+        self._witness = Witness(design)
         self._passed: set[str] = set()
         self._on_limit: dict[str, float] = {}
         self._odd_start: bool | None = None
         self._wish: tuple[Array, Array] | None = None  # the last r and v
-        self._last = (0, 0, np.full(len(spec.A), np.nan), np.full(len(spec.inputs), np.nan))
+        self._counted = (0, 0)  # the board's missed and stood_in
 
     def add(self, trace: Trace) -> Timed:
         """Count ticks and misses, and take the extremes from the samples."""
@@ -59,18 +52,12 @@ class Tally:
         if len(entries):
             self.add_flags(trace, timed.clock.astype(np.float64) * self.design.spec.T)
             self._count(entries, timed)
-            states = seen_states(self.design, trace)
-            self._watch(trace, states, timed)
-            self._last = (
-                entries["missed"][-1],
-                entries["stood_in"][-1],
-                states[-1],
-                trace.applied[-1],
-            )
+            self._witness.add(trace, timed)
+            self.note_inputs((timed.clock - 1).astype(float) * self.design.spec.T, trace.applied)
         return timed
 
     def _count(self, entries: NDArray[Any], timed: Timed) -> None:
-        (_, steps, anew), (missed, stood_in, _, _) = timed, self._last
+        (_, steps, anew), (missed, stood_in) = timed, self._counted
         # In protocol 1 arming clears the count, but no command came for more than `delay` of a gap.
         least = np.where(anew & ~entries["stands_in"], steps - 1 - self.design.spec.delay, 0)
         self.missed += int(np.maximum(increments(entries["missed"], missed, anew), least).sum())
@@ -79,31 +66,7 @@ class Tally:
         self._link_lost |= bool(anew[self.ticks == 0 :].any())
         self.ticks += int(steps.sum())
         self.clipped |= bool(entries["clipped"].any())
-
-    def _watch(self, trace: Trace, states: Array, timed: Timed) -> None:
-        design, spec, entries = self.design, self.design.spec, trace.entries
-        clock, steps, anew = timed
-        rates = rates_of(spec, trace.applied, self._last[3], steps)
-        # An input is held from one sample to the next, so it is paired with both.
-        before = np.where((steps == 1)[:, None], np.vstack([self._last[2], states[:-1]]), np.nan)
-        for each in (before, states):
-            values = self._widen(np.hstack([each, felt_inputs(design, trace), rates]))
-        self.note_inputs((clock - 1).astype(np.float64) * spec.T, trace.applied)
-
-        # A board that stands in checks every sample of its own, from its first tick on.
-        vouched = entries["stands_in"] & ((entries["seen"] | entries["status"]) & BAD_SAMPLE == 0)
-        vouched[self._blind is None :] &= ~anew[self._blind is None :]
-        self._blind = self._blind or Blind(len(spec.limits), int(clock[0] - steps[0] + 1))
-        seen = ~np.isnan(values[:, sum(spec.B.shape) :]) & ~guessed(design, trace)
-        self._blind.add(clock, seen, vouched)
-
-    def _widen(self, signals: Array) -> Array:
-        unknown = ~np.isfinite(signals)
-        values = np.where(unknown, 0, signals) @ self._weights.T
-        values[unknown @ (self._weights.T != 0)] = np.nan
-        self.lowest = np.fmin(self.lowest, np.fmin.reduce(values))
-        self.highest = np.fmax(self.highest, np.fmax.reduce(values))
-        return np.asarray(values)
+        self._counted = entries["missed"][-1], entries["stood_in"][-1]
 
     def note_inputs(self, times: Array, inputs: Array) -> None:
         """Once it has had a command, only an input that is clipped lies on its limit."""
@@ -126,7 +89,8 @@ class Tally:
             self._odd_start = not (inside and entries["starting"][0])
         self.counts["bad samples"] += int(np.count_nonzero(entries["status"] & BAD_SAMPLE))
         self._alarms.add(times, entries["status"], entries["alarm"], entries["sensor"])
-        for row in np.flatnonzero(entries["status"] & (ANSWERED | BAD_REFERENCE) == ANSWERED)[-1:]:
+        steered = (entries["status"] & ANSWERED != 0) | entries["alone"] & entries["has_state"]
+        for row in np.flatnonzero(steered & (entries["status"] & BAD_REFERENCE == 0))[-1:]:
             self._wish = trace.r[row], trace.v[row]
         if entries["stands_in"][-1]:
             self.add_reports(times, entries)
@@ -159,11 +123,9 @@ class Tally:
         )
 
     def _limits(self, lowest: Array, highest: Array, lost: list[str]) -> tuple[LimitResult, ...]:
-        design, spec, sampled = self.design, self.design.spec, not self.true_values
+        design, spec, sampled = self.design, self.design.spec, self.truth is None
         estimated = is_estimated(design, spec.limit_weights, lost) & sampled
-        unseen: list[tuple[int, int] | None] = [None] * len(spec.limits)
-        if sampled and self._blind is not None:
-            unseen = self._blind.stretches(self._clock.now + 1 + self.ending.silence)
+        unseen = self._witness.unseen(self._clock.now + 1 + self.ending.silence)
         return tuple(
             LimitResult(
                 limit.name,
@@ -175,7 +137,7 @@ class Tally:
                 estimated=bool(guess),
                 passed=sampled and limit.name in self._passed,
                 clipped=self.clipped and limit.name in self._on_limit,
-                unseen=ticks and (ticks[0] * spec.T, ticks[1] * spec.T),
+                unseen=(ticks[0] * spec.T, ticks[1] * spec.T) if ticks and sampled else None,
             )
             for limit, low, high, guess, ticks in zip(
                 spec.limits, lowest, highest, estimated, unseen, strict=True
@@ -185,14 +147,14 @@ class Tally:
     def verdict(self) -> Verdict:
         spec, centre, alarms = self.design.spec, self.design.centre.xu, self._alarms.in_order
         names = [*spec.states, *spec.inputs, *(limit.name for limit in spec.limits)]
-        never = self.lowest > self.highest
+        lowest, highest = self.truth or (self._witness.lowest, self._witness.highest)
         ends = np.where(
-            never, self._weights[:, : len(centre)] @ centre, [self.lowest, self.highest]
+            lowest > highest, watched(spec)[:, : len(centre)] @ centre, [lowest, highest]
         )
         ends[:, len(centre) :] += [limit.offset for limit in spec.limits]
         failures = [alarm for alarm in alarms if alarm.kind in SENSOR_FAULTS]
         bad_samples = self.counts["bad samples"] or self._board_saw_bad_sample
-        period = None if self.true_values else self._clock.wrong_period(len(alarms) > len(failures))
+        period = None if self.truth else self._clock.wrong_period(len(alarms) > len(failures))
         reasons = {
             "the design is not certified": not self.design.certificate.certified,
             _off_text(period or spec.T, spec.T): period,

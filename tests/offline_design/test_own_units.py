@@ -57,8 +57,10 @@ def test_on_a_lossy_bench_it_is_inside_the_proof_and_its_record_is_absolute(name
     np.testing.assert_allclose(signals.v[-1], signals.r[-1])
     tubes = [design.certificate.tube[state].total for state in design.spec.states]
     assert np.all(np.abs(signals.xn - run.x[at])[20:] <= tubes)
-    for seen, true in zip(signals.verdict.limits, run.verdict.limits, strict=True):
-        if not any(design.spec.limits[run.verdict.limits.index(true)].weights[: len(tubes)]):
+    for limit, seen, true in zip(
+        design.spec.limits, signals.verdict.limits, run.verdict.limits, strict=True
+    ):
+        if not limit.weights[: len(tubes)].any():
             assert true.lowest <= seen.lowest <= seen.highest <= true.highest
 
 
@@ -119,6 +121,12 @@ def test_kelvin_changes_the_result_by_the_offset_alone():
             getattr(kelvin, signal) - 273.15, getattr(celsius, signal), atol=0.01
         )
     np.testing.assert_allclose(kelvin.u, celsius.u, atol=0.05)
+
+
+def test_an_output_without_a_trim_of_its_own_is_said_to_be_a_deviation():
+    changes = {"plant.outputs": ["total"], "trim.position": 1, "adaptive.T": 0.05}
+    notes = " ".join(l1rg.design(changed(cart(), changes)).certificate.notes)
+    assert "give trim.total; its terms there add up to 1." in notes
 
 
 def test_a_gain_error_and_a_one_sided_bound_are_their_ranges_within_the_limits():

@@ -9,6 +9,8 @@
 /* The PLL takes 1 to 2 MHz, and jitters less at 2. */
 #define PLL_INPUT_HZ (CRYSTAL_HZ % 2000000 == 0 ? 2000000 : 1000000)
 #define VCO_HZ (2 * CPU_HZ)
+#define HSI_MHZ 16u
+#define RTC_DIVISOR 31u
 #define USB_HZ 48000000
 #define FLASH_WAIT_STATES 5u /* for 168 MHz at 2.7 to 3.6 V */
 #define PATIENCE 400000u     /* over 100 ms at the 16 MHz that the chip starts with */
@@ -51,6 +53,30 @@ static bool start_crystal(void) {
     return becomes(&RCC_CR, RCC_CR_HSERDY, RCC_CR_HSERDY);
 }
 
+/* The count of the chip's own 16 MHz at the next capture, or 0 if none comes. */
+static uint32_t capture(void) {
+    return becomes(&TIM11_SR, TIM_SR_CC1IF, TIM_SR_CC1IF) ? TIM11_CCR1 : 0;
+}
+
+/* Built for another crystal, the chip would keep the wrong time, or be overclocked. Its own
+ * oscillator is good to a few per cent, which tells the usual crystals apart. */
+static bool check_crystal(void) {
+    RCC_CFGR = RCC_CFGR_RTCPRE(RTC_DIVISOR); /* and every bus at the full 16 MHz */
+    RCC_APB2ENR |= RCC_APB2ENR_TIM11EN;
+    (void)RCC_APB2ENR;
+    TIM11_OR = TIM11_OR_HSE_RTC;
+    TIM11_ARR = 0xFFFF;
+    TIM11_CCMR1 = TIM_CCMR1_CC1S_TI1 | TIM_CCMR1_IC1PSC_8;
+    TIM11_CCER = TIM_CCER_CC1E;
+    TIM11_CR1 = TIM_CR1_CEN;
+    (void)capture();
+    const uint32_t first = capture(), counts = (capture() - first) & 0xFFFF;
+    TIM11_CR1 = TIM11_CCER = 0;
+    RCC_APB2ENR &= ~RCC_APB2ENR_TIM11EN;
+    const uint32_t wanted = 8 * RTC_DIVISOR * HSI_MHZ / (CRYSTAL_HZ / 1000000);
+    return emulated() || (counts > wanted * 92 / 100 && counts < wanted * 108 / 100);
+}
+
 static bool prepare_for_speed(void) {
     RCC_APB1ENR |= RCC_APB1ENR_PWREN;
     (void)RCC_APB1ENR; /* a peripheral needs two cycles after its clock starts */
@@ -74,5 +100,6 @@ static bool switch_to_pll(void) {
 }
 
 bool clock_start(void) {
-    return stop_pll() && start_crystal() && prepare_for_speed() && start_pll() && switch_to_pll();
+    return stop_pll() && start_crystal() && check_crystal() && prepare_for_speed() && start_pll() &&
+           switch_to_pll();
 }

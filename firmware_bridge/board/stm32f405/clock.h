@@ -8,7 +8,7 @@
 #define APB1_HZ (CPU_HZ / 4)
 #define APB2_HZ (CPU_HZ / 2)
 
-/* Run at CPU_HZ from the crystal. False if that fails: T and the baud rates would be wrong. */
+/* Run at CPU_HZ from the crystal. False if that fails, or it is not the crystal of this build. */
 bool clock_start(void);
 
 #endif

@@ -22,5 +22,7 @@ void restart(void) __attribute__((noreturn));
 void systick_handler(void);
 void usart1_handler(void);
 void usart2_handler(void);
+void usart3_handler(void);
+void usart6_handler(void);
 
 #endif

@@ -1,25 +1,20 @@
-/* The reference firmware: the controller on USART1, and whatever plant.h is linked to. */
+/* The reference firmware: the controller on the link, and whatever plant.h is linked to. */
 #include "clock.h"
 #include "cpu.h"
 #include "l1rg_board.h"
 #include "plant.h"
 #include "uart.h"
+#include "watchdog.h"
 
-#if !UART_CAN_RUN_AT(APB2_HZ, L1RG_BAUD)
-#error "USART1 cannot run at this rate: set link.baud to one such as 921600, 2000000 or 4000000"
+#if !UART_CAN_RUN_AT(UART_BUS_HZ(LINK_USART), L1RG_BAUD)
+#error "the link cannot run at this rate: set link.baud to one such as 921600, 2000000 or 4000000"
 #endif
 
-static const uart_wiring wiring = {
-    .usart = USART1,
-    .irq = USART1_IRQ,
-    .tx_pin = 9,
-    .rx_pin = 10,
-    .divisor = UART_DIVISOR(APB2_HZ, L1RG_BAUD),
-};
+static const uart_wiring wiring = UART_WIRING(LINK_USART, LINK_PINS, L1RG_BAUD);
 static uart controller;
 static l1rg_board board;
 
-void usart1_handler(void) {
+void UART_HANDLER(LINK_USART)(void) {
     uart_serve(&controller);
 }
 
@@ -30,12 +25,19 @@ static void listen(void) {
     }
 }
 
+__attribute__((weak)) bool plant_keeps_time(void) {
+    return true;
+}
+
 static void tick(const float *x) {
     const l1rg_bytes frame = l1rg_tick(&board, x);
     uart_send(&controller, frame);
     const float *u = l1rg_input(&board);
     if (u != NULL) {
         plant_actuate(u);
+    }
+    if (plant_keeps_time()) {
+        watchdog_feed();
     }
 }
 
@@ -53,7 +55,6 @@ int main(void) {
         restart();
     }
     l1rg_init(&board);
-    RCC_APB2ENR |= RCC_APB2ENR_USART1EN;
     uart_start(&controller, &wiring);
     plant_start();
     for (;;) {

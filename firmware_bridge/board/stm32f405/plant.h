@@ -16,7 +16,10 @@ bool plant_pending(void);
 /* If a tick is due, measure the state and return true. Give NaN for a sensor that has failed. */
 bool plant_sample(float x[L1RG_STATES]);
 
-/* Called once after each sample, and never before the board is armed. */
+/* Called once after each sample, and never before the board is armed, unless it flies alone. */
 void plant_actuate(const float u[L1RG_INPUTS]);
+
+/* Optional. False for a plant whose ticks may pause, which leaves the watchdog off. */
+bool plant_keeps_time(void);
 
 #endif

@@ -1,4 +1,5 @@
-/* The plant of `l1rg hil`, on USART2. The bench keeps the time: each of its samples is a tick. */
+/* The plant of `l1rg hil`, on a port of its own. The bench keeps the time: each of its samples is a
+ * tick. */
 #include "clock.h"
 #include "cpu.h"
 #include "plant.h"
@@ -10,18 +11,12 @@
 enum { PING = 0x80, READY = 0x81, RESTART = 0x82, SAMPLE = 0x83, ACTUATE = 0x84 };
 enum { SAMPLE_SIZE = 1 + 4 * L1RG_STATES, ACTUATE_SIZE = 1 + 4 * L1RG_INPUTS };
 
-static const uart_wiring wiring = {
-    .usart = USART2,
-    .irq = USART2_IRQ,
-    .tx_pin = 2,
-    .rx_pin = 3,
-    .divisor = UART_DIVISOR(APB1_HZ, BENCH_BAUD),
-};
+static const uart_wiring wiring = UART_WIRING(BENCH_USART, BENCH_PINS, BENCH_BAUD);
 static uart bench;
 static l1rg_reader reader;
 static uint8_t payload[SAMPLE_SIZE + L1RG_CRC_SIZE];
 
-void usart2_handler(void) {
+void UART_HANDLER(BENCH_USART)(void) {
     uart_serve(&bench);
 }
 
@@ -35,8 +30,11 @@ static void send(uint8_t kind, const float *values, size_t count) {
 }
 
 void plant_start(void) {
-    RCC_APB1ENR |= RCC_APB1ENR_USART2EN;
     uart_start(&bench, &wiring);
+}
+
+bool plant_keeps_time(void) {
+    return false;
 }
 
 bool plant_pending(void) {

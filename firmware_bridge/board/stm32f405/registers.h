@@ -31,14 +31,40 @@
 #define RCC_CFGR_SWS_PLL (2u << 2)
 #define RCC_CFGR_PPRE1_DIV4 (5u << 10)
 #define RCC_CFGR_PPRE2_DIV2 (4u << 13)
+#define RCC_CFGR_RTCPRE(divisor) ((uint32_t)(divisor) << 16)
 
 #define RCC_AHB1ENR REGISTER(0x40023830)
 #define RCC_AHB1ENR_GPIOAEN (1u << 0)
 #define RCC_APB1ENR REGISTER(0x40023840)
 #define RCC_APB1ENR_USART2EN (1u << 17)
+#define RCC_APB1ENR_USART3EN (1u << 18)
 #define RCC_APB1ENR_PWREN (1u << 28)
 #define RCC_APB2ENR REGISTER(0x40023844)
 #define RCC_APB2ENR_USART1EN (1u << 4)
+#define RCC_APB2ENR_USART6EN (1u << 5)
+#define RCC_APB2ENR_TIM11EN (1u << 18)
+
+#define TIM11_CR1 REGISTER(0x40014800)
+#define TIM_CR1_CEN (1u << 0)
+#define TIM11_SR REGISTER(0x40014810)
+#define TIM_SR_CC1IF (1u << 1)
+#define TIM11_CCMR1 REGISTER(0x40014818)
+#define TIM_CCMR1_CC1S_TI1 (1u << 0)
+#define TIM_CCMR1_IC1PSC_8 (3u << 2)
+#define TIM11_CCER REGISTER(0x40014820)
+#define TIM_CCER_CC1E (1u << 0)
+#define TIM11_ARR REGISTER(0x4001482C)
+#define TIM11_CCR1 REGISTER(0x40014834)
+#define TIM11_OR REGISTER(0x40014850)
+#define TIM11_OR_HSE_RTC 2u
+
+#define IWDG_KR REGISTER(0x40003000)
+#define IWDG_KR_UNLOCK 0x5555u
+#define IWDG_KR_RELOAD 0xAAAAu
+#define IWDG_KR_START 0xCCCCu
+#define IWDG_PR REGISTER(0x40003004)
+#define IWDG_RLR REGISTER(0x40003008)
+#define IWDG_SR REGISTER(0x4000300C)
 
 #define PWR_CR REGISTER(0x40007000)
 #define PWR_CR_VOS (1u << 14)
@@ -53,17 +79,27 @@ typedef volatile struct {
 } gpio_registers;
 
 #define GPIOA ((gpio_registers *)0x40020000)
+#define GPIOB ((gpio_registers *)0x40020400)
+#define GPIOC ((gpio_registers *)0x40020800)
+#define GPIOD ((gpio_registers *)0x40020C00)
 #define GPIO_MODER_ALTERNATE 2u
 #define GPIO_OSPEEDR_MEDIUM 1u
 #define GPIO_PUPDR_UP 1u
 #define GPIO_AF_USART1_TO_3 7u
+#define GPIO_AF_USART6 8u
 
-typedef volatile struct { uint32_t SR, DR, BRR, CR1, CR2, CR3; } usart_registers;
+typedef volatile struct {
+    uint32_t SR, DR, BRR, CR1, CR2, CR3;
+} usart_registers;
 
 #define USART1 ((usart_registers *)0x40011000)
 #define USART2 ((usart_registers *)0x40004400)
+#define USART3 ((usart_registers *)0x40004800)
+#define USART6 ((usart_registers *)0x40011400)
 #define USART1_IRQ 37
 #define USART2_IRQ 38
+#define USART3_IRQ 39
+#define USART6_IRQ 71
 #define USART_SR_ORE (1u << 3)
 #define USART_SR_RXNE (1u << 5)
 #define USART_SR_TXE (1u << 7)
@@ -72,6 +108,7 @@ typedef volatile struct { uint32_t SR, DR, BRR, CR1, CR2, CR3; } usart_registers
 #define USART_CR1_RXNEIE (1u << 5)
 #define USART_CR1_TXEIE (1u << 7)
 #define USART_CR1_UE (1u << 13)
+#define USART_CR1_OVER8 (1u << 15)
 
 /* The Cortex-M4's own. */
 #define SYST_CSR REGISTER(0xE000E010)

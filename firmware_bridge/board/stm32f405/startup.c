@@ -22,6 +22,8 @@ static void unexpected(void) {
 void systick_handler(void) __attribute__((weak, alias("unexpected")));
 void usart1_handler(void) __attribute__((weak, alias("unexpected")));
 void usart2_handler(void) __attribute__((weak, alias("unexpected")));
+void usart3_handler(void) __attribute__((weak, alias("unexpected")));
+void usart6_handler(void) __attribute__((weak, alias("unexpected")));
 
 typedef void (*handler)(void);
 
@@ -35,7 +37,10 @@ static const struct {
     .nmi = unexpected,
     .hard_fault = unexpected,
     .systick = systick_handler,
-    .interrupts = {[USART1_IRQ] = usart1_handler, [USART2_IRQ] = usart2_handler},
+    .interrupts = {[USART1_IRQ] = usart1_handler,
+                   [USART2_IRQ] = usart2_handler,
+                   [USART3_IRQ] = usart3_handler,
+                   [USART6_IRQ] = usart6_handler},
 };
 
 void reset_handler(void) {

@@ -27,24 +27,37 @@ static void set_field(volatile uint32_t *reg, unsigned index, unsigned width, ui
 }
 
 /* The pull-up keeps an unplugged line idle. */
-static void connect_pin(unsigned pin) {
-    set_field(&GPIOA->AFR[pin / 8], pin % 8, 4, GPIO_AF_USART1_TO_3);
-    set_field(&GPIOA->OSPEEDR, pin, 2, GPIO_OSPEEDR_MEDIUM);
-    set_field(&GPIOA->PUPDR, pin, 2, GPIO_PUPDR_UP);
-    set_field(&GPIOA->MODER, pin, 2, GPIO_MODER_ALTERNATE);
+static void connect_pin(const uart_wiring *wiring, unsigned pin) {
+    gpio_registers *gpio = wiring->gpio;
+    const uint32_t function = wiring->usart == USART6 ? GPIO_AF_USART6 : GPIO_AF_USART1_TO_3;
+    set_field(&gpio->AFR[pin / 8], pin % 8, 4, function);
+    set_field(&gpio->OSPEEDR, pin, 2, GPIO_OSPEEDR_MEDIUM);
+    set_field(&gpio->PUPDR, pin, 2, GPIO_PUPDR_UP);
+    set_field(&gpio->MODER, pin, 2, GPIO_MODER_ALTERNATE);
+}
+
+static void start_clocks(const uart_wiring *wiring) {
+    const usart_registers *usart = wiring->usart;
+    RCC_APB2ENR |=
+        (usart == USART1) * RCC_APB2ENR_USART1EN | (usart == USART6) * RCC_APB2ENR_USART6EN;
+    RCC_APB1ENR |=
+        (usart == USART2) * RCC_APB1ENR_USART2EN | (usart == USART3) * RCC_APB1ENR_USART3EN;
+    RCC_AHB1ENR |= RCC_AHB1ENR_GPIOAEN << ((uintptr_t)wiring->gpio - (uintptr_t)GPIOA) / 0x400;
+    (void)RCC_AHB1ENR; /* a peripheral needs two cycles after its clock starts */
 }
 
 void uart_start(uart *port, const uart_wiring *wiring) {
+    /* The fastest rates leave time for only 8 looks at each bit, not 16. */
+    const uint32_t divisor = wiring->divisor, fast = divisor < 16 ? USART_CR1_OVER8 : 0;
     port->wiring = wiring;
-    RCC_AHB1ENR |= RCC_AHB1ENR_GPIOAEN;
-    (void)RCC_AHB1ENR; /* a peripheral needs two cycles after its clock starts */
-    connect_pin(wiring->tx_pin);
-    connect_pin(wiring->rx_pin);
-    wiring->usart->CR1 = 0;
+    start_clocks(wiring);
+    connect_pin(wiring, wiring->tx_pin);
+    connect_pin(wiring, wiring->rx_pin);
+    wiring->usart->CR1 = fast;
     wiring->usart->CR2 = 0;
     wiring->usart->CR3 = 0;
-    wiring->usart->BRR = wiring->divisor;
-    wiring->usart->CR1 = USART_CR1_UE | USART_CR1_TE | USART_CR1_RE | USART_CR1_RXNEIE;
+    wiring->usart->BRR = fast ? 0x10 | divisor % 8 : divisor;
+    wiring->usart->CR1 = fast | USART_CR1_UE | USART_CR1_TE | USART_CR1_RE | USART_CR1_RXNEIE;
     NVIC_ISER(wiring->irq) = NVIC_BIT(wiring->irq);
 }
 

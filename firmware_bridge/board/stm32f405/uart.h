@@ -2,15 +2,24 @@
 #ifndef UART_H
 #define UART_H
 
+#include "clock.h"
 #include "l1rg_board.h"
 #include "registers.h"
 
 /* The baud rate register, and whether the rate it gives is within 1.5% of the one asked for. */
 #define UART_DIVISOR(bus_hz, baud) (((bus_hz) + (baud) / 2) / (baud))
 #define UART_CAN_RUN_AT(bus_hz, baud)                                                              \
-    (UART_DIVISOR(bus_hz, baud) >= 16 && UART_DIVISOR(bus_hz, baud) <= 0xFFFF &&                   \
+    (UART_DIVISOR(bus_hz, baud) >= 8 && UART_DIVISOR(bus_hz, baud) <= 0xFFFF &&                    \
      UART_DIVISOR(bus_hz, baud) * (baud) >= (bus_hz) / 1000 * 985 &&                               \
      UART_DIVISOR(bus_hz, baud) * (baud) <= (bus_hz) / 1000 * 1015)
+
+/* For USART 1, 2, 3 or 6. Its pins are a port, and the numbers of TX and RX on it. */
+#define UART_BUS_HZ(number) ((number) == 1 || (number) == 6 ? APB2_HZ : APB1_HZ)
+#define UART_PASTE(before, number, after) before##number##after
+#define UART_HANDLER(number) UART_PASTE(usart, number, _handler)
+#define UART_WIRING(number, pins, baud)                                                            \
+    {UART_PASTE(USART, number, ), UART_PASTE(USART, number, _IRQ), pins,                           \
+     UART_DIVISOR(UART_BUS_HZ(number), baud)}
 
 #define RING_SIZE (256 + 2 * L1RG_FRAME_SIZE(L1RG_SENSOR_SIZE))
 
@@ -23,7 +32,8 @@ typedef struct {
 typedef struct {
     usart_registers *usart;
     unsigned irq;
-    unsigned tx_pin, rx_pin; /* on port A */
+    gpio_registers *gpio;
+    unsigned tx_pin, rx_pin;
     uint32_t divisor;
 } uart_wiring;
 
@@ -32,7 +42,6 @@ typedef struct {
     ring received, unsent;
 } uart;
 
-/* The USART's clock must be on. */
 void uart_start(uart *port, const uart_wiring *wiring);
 
 /* Call this from the USART's interrupt handler. */

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from firmware_bridge.wire.framing import new_decoder, payloads
+from firmware_bridge.wire.framing import frame, new_decoder, payloads
 from firmware_bridge.wire.messages import CLIPPED, Sensor, read_sensor
-from firmware_bridge.wire.protocol2 import capacity, read_sample
+from firmware_bridge.wire.protocol2 import arm_payload, capacity, read_sample, write_reference
 from hil.bench.channel import post, take
 from hil.bench.exchange import Bench
 from hil.bench.firmware.ports import FirmwareBoard, physical_board
@@ -19,17 +19,19 @@ from hil.plants.truth import Truth, measure
 from l1rg_base.arrays import Array
 from l1rg_base.jit import libc
 from runtime.design.values import Design
-from runtime.flight.firmware import board_design, board_sizes
+from runtime.flight.arming import board_sizes
+from runtime.flight.references import new_references, reference_at
+from runtime.in_c.tables import board_design, fingerprint_of
 
-# The firmware runs in QEMU, or on a board behind two devices: its USART1's and its USART2's.
+# The firmware runs in QEMU, or on a board behind two devices: its link's and its bench port's.
 Wiring = Literal["qemu"] | tuple[str, str]
 _POLL = libc.SECOND // 1000
 
 
 def open_firmware(
-    design: Design, protocol: int, wiring: Wiring
+    design: Design, protocol: int, alone: bool, wiring: Wiring
 ) -> AbstractContextManager[FirmwareBoard]:
-    sizes, tables = board_sizes(design), board_design(design) if protocol == 2 else None
+    sizes, tables = board_sizes(design), board_design(design, alone) if protocol == 2 else None
     return qemu_board(sizes, tables) if wiring == "qemu" else physical_board(sizes, tables, *wiring)
 
 
@@ -60,10 +62,9 @@ class Lockstep:
     def _exchange(self, x: Array) -> bool:
         """Sample x, and set `bench.u`. False if the run has been stopped."""
         bench, line, now = self._bench, self._bench.line, int(self._bench.state.deadline)
-        synchronise(line, now)
+        self._hear(now)
         if line.state.stop:
             return False
-        self._feed_board(now, now)
         begin_tick(line, self._truth.count.ticks)
         measure(self._truth, x, bench.y)
         self._post(self._tick(), now)
@@ -71,21 +72,25 @@ class Lockstep:
         bench.state.deadline += bench.period_ns
         return True
 
+    def _hear(self, now: int) -> None:
+        synchronise(self._bench.line, now)
+        self._feed_board(now, now)
+
     def _tick(self) -> bytes:
-        frame, state, last = self._board.tick(self._bench.y), self._bench.state, self._reported
-        payload = np.frombuffer(payloads(self._decoder, frame)[0], np.uint8)
+        sent, state, last = self._board.tick(self._bench.y), self._bench.state, self._reported
+        payload = np.frombuffer(payloads(self._decoder, sent)[0], np.uint8)
         x, u = np.empty_like(self._bench.y), np.empty_like(self._bench.u)
         if self._bench.stands_in:
             mirror = self._bench.stand_in_board.stand_in
             read_sample(payload, mirror.report, x, u, mirror.state)
             state.missed, state.clipped = mirror.report.missed, mirror.report.bits & CLIPPED != 0
-            return frame
+            return sent
         self._reported = sensor = read_sensor(payload, x, u)
         if last is not None:
             # A new session hides how the old one's last tick went, so that counts as missed.
             state.missed += sensor.session != last.session or sensor.missed != last.missed
         state.clipped |= sensor.flags & CLIPPED != 0
-        return frame
+        return sent
 
     def _feed_board(self, due: int, now: int) -> None:
         line = self._bench.line
@@ -93,5 +98,30 @@ class Lockstep:
         for answer in self._board.receive(arrived):
             self._post(answer, now)
 
-    def _post(self, frame: bytes, now: int) -> None:
-        post(self._bench.line.down, np.frombuffer(bytearray(frame), np.uint8), now)
+    def _post(self, sent: bytes, now: int) -> None:
+        post(self._bench.line.down, np.frombuffer(bytearray(sent), np.uint8), now)
+
+
+class Unattended(Lockstep):
+    """No controller is on the line. The bench itself passes the references on."""
+
+    def __init__(self, bench: Bench, truth: Truth, board: FirmwareBoard, design: Design) -> None:
+        super().__init__(bench, truth, board)
+        self._references = new_references(design.spec, design.spec.scenario.reference)
+        self._arm, self._told = arm_payload(1, fingerprint_of(design, alone=True)), b""
+
+    def await_arming(self) -> None:
+        self._board.receive(frame(self._arm))
+
+    def _hear(self, now: int) -> None:
+        r, payload = (
+            self._references.live,
+            np.zeros(capacity(self._bench.stand_in_board.sizes), np.uint8),
+        )
+        reference_at(self._references, int(self._truth.count.ticks), r)
+        if (told := payload[: write_reference(payload, 1, r)].tobytes()) != self._told:
+            self._board.receive(frame(told))
+            self._told = told
+
+    def _post(self, sent: bytes, now: int) -> None:
+        """Nobody is there to read it."""

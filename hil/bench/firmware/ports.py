@@ -167,7 +167,7 @@ class FirmwareBoard:
                 if board := self._own_hello(payload):
                     return board
         raise LinkError(
-            f"{self._link.name}: no unarmed board answered. Check the wiring to USART1, and that "
+            f"{self._link.name}: no unarmed board answered. Check the wiring to its link, and that "
             "the firmware was built for this design's baud rate."
         )
 
@@ -178,8 +178,8 @@ class FirmwareBoard:
                 if payload[0] == BenchKind.READY:
                     return
         raise LinkError(
-            f"{self._plant.name}: no bench firmware answered. Check the wiring to USART2, that the "
-            "two ports are not swapped, and that the firmware was built with plant_bench.c."
+            f"{self._plant.name}: no bench firmware answered. Check the wiring to its bench port, "
+            "that the two are not swapped, and that the firmware was built with plant_bench.c."
         )
 
 

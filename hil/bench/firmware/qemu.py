@@ -57,21 +57,24 @@ def _on_one_core() -> Iterator[None]:
 
 
 @contextmanager
-def run_qemu(image: Path, *options: str) -> Iterator[tuple[Port, Port]]:
-    """The ports of USART1 and USART2: socket pairs, which no other program can open."""
+def run_qemu(
+    image: Path, *options: str, usarts: tuple[int, int] = (6, 3)
+) -> Iterator[tuple[Port, Port]]:
+    """The link and the bench port, on the Feather's `usarts`: socket pairs, open to nobody else."""
     # Where setpriv exists, QEMU dies with this process even if that is killed outright.
     tether = ["setpriv", "--pdeathsig", "KILL"] if shutil.which("setpriv") else []
     command = [*tether, "qemu-system-arm", *_MACHINE, "-kernel", str(image), *options]
     with ExitStack() as stack:
         stack.enter_context(_on_one_core())
         ports, far_ends = [], []
-        for name in ("USART1", "USART2"):
+        for name in (f"USART{number}" for number in usarts):
             near, far = map(stack.enter_context, socket.socketpair())
             near.setblocking(False)
             ports.append(Port(near.fileno(), f"QEMU's {name}"))
             far_ends.append(far)
             command += ["-chardev", f"socket,id={name},fd={far.fileno()}"]
-            command += ["-serial", f"chardev:{name}"]
+        for number in range(1, max(usarts) + 1):
+            command += ["-serial", f"chardev:USART{number}" if number in usarts else "null"]
         # In a group of its own, so that Ctrl-C stops the run before it stops the board.
         qemu = subprocess.Popen(
             command,

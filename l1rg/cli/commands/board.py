@@ -6,8 +6,8 @@ from firmware_bridge.board_files import copy_board_files
 from l1rg.cli import options
 from l1rg.cli.sources import design_as_given
 from l1rg.cli.text.terminal import out, print_json
-from runtime.flight.arming import protocol_of
-from runtime.flight.firmware import board_design, board_sizes
+from runtime.flight.arming import board_sizes, protocol_of
+from runtime.in_c.tables import board_design
 
 
 @click.command("board")
@@ -21,27 +21,33 @@ from runtime.flight.firmware import board_design, board_sizes
     help="The folder to copy into [l1rg-board].",
 )
 @options.protocol
+@options.alone
 @options.as_json
-def command(source: str, folder: Path, protocol: int | None, as_json: bool) -> None:
+def command(source: str, folder: Path, protocol: int | None, alone: bool, as_json: bool) -> None:
     """Copy out the board's C library and firmware, with the design's tables.
 
     A systemd unit and a udev rule come too. Files that you have edited are never overwritten.
     """
     design = design_as_given(source)
-    sizes, protocol = board_sizes(design), protocol_of(design, protocol)
-    tables = board_design(design) if protocol == 2 else None
+    sizes, protocol = board_sizes(design), protocol_of(design, protocol, alone)
+    tables = board_design(design, governs=alone) if protocol == 2 else None
     copied = copy_board_files(sizes, folder, tables)
     fingerprint = tables and tables.fingerprint.hex()
     if as_json:
         print_json(
-            {"folder": str(folder), "protocol": protocol, "fingerprint": fingerprint}
+            {
+                "folder": str(folder),
+                "protocol": protocol,
+                "fingerprint": fingerprint,
+                "alone": alone,
+            }
             | copied._asdict()
         )
         return
     count = len(copied.written)
     out.print(f"Wrote {count} file{'s' * (count != 1)} in {folder}.")
     if fingerprint:
-        out.print(f"The board flies this design alone; its fingerprint is {fingerprint}.")
+        out.print(f"The board flies this design and no other; its fingerprint is {fingerprint}.")
     if copied.kept:
         out.print(f"Kept your changes to {', '.join(copied.kept)}.")
     out.print(f"To build the STM32F405 firmware, run make in {folder / 'stm32f405'}.")

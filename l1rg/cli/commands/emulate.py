@@ -27,7 +27,10 @@ _LINGER = 0.5  # seconds for the controller to read the last frames before a pty
 @bench_options
 @options.as_json
 def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
-    """Be the board and the plant: wait for a controller, then fly the scenario."""
+    """Be the board and the plant: wait for a controller, then fly the scenario.
+
+    With --alone there is no controller to wait for.
+    """
     design = design_from(source)
     baud = flight_baud(design)
     with ExitStack() as stack:
@@ -41,10 +44,12 @@ def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
             fd, device = stack.enter_context(open_port(port, baud)).fileno(), port
         with working("Compiling (the first time only)"):
             # A pty carries bytes in no time, whoever made it.
-            emulator = Emulator(design, setup, real_wire=not is_pty(fd))
+            emulator = Emulator(design, setup, real_wire=not is_pty(fd), unattended=setup.alone)
         stack.callback(emulator.close)
         stack.enter_context(stopped_by_signals(emulator.stop))
-        click.echo(f"The board is on {device}", err=as_json)
+        click.echo(
+            "The board flies alone." if setup.alone else f"The board is on {device}", err=as_json
+        )
         flying = stack.enter_context(ThreadPoolExecutor(1)).submit(emulator.run, fd)
         with working("Waiting for a controller") as show:
             while not wait([flying], _POLL).done:

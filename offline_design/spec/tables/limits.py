@@ -94,21 +94,14 @@ def _range(entry: Entry, default: float) -> tuple[float, float]:
     return entry.range() if entry.items() is not None else (entry.default(default).number(),) * 2
 
 
-def starting_names(plant: Plant) -> tuple[str, ...]:
-    """The name by which each state's start is given: for a transfer function, an output's."""
-    if plant.transfer is None:
-        return plant.states
-    return tuple("" if k else plant.outputs[i] for i, k in plant.transfer.owners)
-
-
 def starting_states(plant: Plant, signals: Signals, idle: Array, values: Array) -> Array:
-    """From a value for each of `starting_names`. A transfer function's outputs start still."""
+    """From a value for each of `state_keys`. A transfer function's outputs start still."""
     if plant.transfer is None:
         return values
     trim, moved = signals.trim[: len(values)], idle - signals.trim[len(values) :]
     x = plant.transfer.still @ moved
     for index, (name, (i, _)) in enumerate(
-        zip(starting_names(plant), plant.transfer.owners, strict=True)
+        zip(plant.state_keys, plant.transfer.owners, strict=True)
     ):
         if name:
             x[index] = values[index] - (signals.trims[name] - trim[index]) - plant.D[i] @ moved
@@ -117,7 +110,7 @@ def starting_states(plant: Plant, signals: Signals, idle: Array, values: Array) 
 
 def read_start(table: Entry, plant: Plant, signals: Signals) -> tuple[Box, Array]:
     """The states' range, and the input until the first command."""
-    names = starting_names(plant)
+    names = plant.state_keys
     kinds = "output" if plant.transfer else "state"
     table.allow([*filter(None, names), *plant.inputs], f"{kinds} or input")
     inputs = _box([_range(table[name], signals.trims[name]) for name in plant.inputs])

@@ -43,6 +43,21 @@ class Plant:
         """Those that the user has named."""
         return tuple(name for name in self.states if not self.transfer or name in self.outputs)
 
+    def each_state(self, entry: Entry) -> list[Entry]:
+        """An entry for each state. A transfer function takes them by output."""
+        names = list(filter(None, self.state_keys))
+        given = dict(
+            zip(names, entry.each(names, "output" if self.transfer else "state"), strict=True)
+        )
+        return [given.get(name, entry.holding(None)) for name in self.state_keys]
+
+    @property
+    def state_keys(self) -> tuple[str, ...]:
+        """The name that stands for each state in a table by state; empty where none does."""
+        if self.transfer is None:
+            return self.states
+        return tuple("" if k else self.outputs[i] for i, k in self.transfer.owners)
+
     @property
     def meanings(self) -> dict[str, Array]:
         """Each name's weights on (x, u). Of a state and an output with one name, the state's."""

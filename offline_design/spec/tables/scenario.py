@@ -10,11 +10,11 @@ from offline_design.linear.rest import sides, steady_states
 from offline_design.spec.files.matrix_files import beside
 from offline_design.spec.files.reference_csv import read_reference
 from offline_design.spec.tables.entry import Entry
-from offline_design.spec.tables.limits import starting_names, starting_states
+from offline_design.spec.tables.limits import starting_states
 from offline_design.spec.tables.matrices import read_matrix
 from offline_design.spec.tables.plant import Plant
 from offline_design.spec.tables.signals import Signals
-from offline_design.spec.tables.uncertainty import each_state, read_expression
+from offline_design.spec.tables.uncertainty import read_expression
 from runtime.design.spec import MAX_SCENARIO_TICKS, Point, Scenario, Schedule, Spec
 
 _COMMAND_SHARE = 0.8  # of its range, for a default step
@@ -53,7 +53,7 @@ def read_scenario(
         reference = Schedule(frozen([0, duration / 2]), frozen(centre.v + targets))
 
     entries, m = (
-        table["f"].each(spec.inputs, "input") + each_state(table["w"], plant),
+        table["f"].each(spec.inputs, "input") + plant.each_state(table["w"]),
         len(spec.inputs),
     )
     least = np.clip(0.0, spec.uncertainty.loads.low, spec.uncertainty.loads.high)
@@ -66,12 +66,7 @@ def read_scenario(
 
 
 def _first_state(table: Entry, spec: Spec, plant: Plant, signals: Signals) -> Array:
-    names = starting_names(plant)
-    named = list(filter(None, names))
-    entries = dict(
-        zip(named, table.each(named, "output" if plant.transfer else "state"), strict=True)
-    )
-    each = [entries.get(name, table.holding(None)) for name in names]
+    each = plant.each_state(table)
     given = starting_states(
         plant, signals, spec.idle, np.array([e.default(0).number() for e in each])
     )

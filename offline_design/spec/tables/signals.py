@@ -27,6 +27,9 @@ class Signals:
         trim.allow(list(meanings), "state, input or output")
         self.trims = {name: trim[name].default(0).number() for name in meanings}
         self.trim = np.array([self.trims.get(name, 0.0) for name in plant.states + plant.inputs])
+        for name, row in zip(plant.outputs, np.hstack([plant.C, plant.D]), strict=True):
+            if self.trims[name] and not np.array_equal(row, meanings[name]):
+                raise trim[name].error("this names both a state and another output. Rename one.")
         offsets = [self.trims[name] - row @ self.trim for name, row in meanings.items()]
         self._rows = np.column_stack([list(meanings.values()), offsets])
 

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from l1rg_base.arrays import Array
+from offline_design.linear.modes import pole_text
 from offline_design.linear.realisation import Fraction, Realisation, realise
 from offline_design.spec.tables.entry import MAX_MAGNITUDE, Entry
 from offline_design.spec.tables.matrices import read_matrix
 from runtime.design.spec import MAX_STATES
 
 MAX_ORDER = 256  # of all the denominators together, before common poles are merged
+_SAME_POLE = 1e-5
 _SHAPE = "Give a list for each output, and in it a list of coefficients for each input."
 
 
@@ -107,4 +109,16 @@ def read_transfer(
         raise table["den"].error(f"{len(model.A)} states are more than the limit of {MAX_STATES}.")
     if not all(np.all(np.abs(each) <= MAX_MAGNITUDE) for each in model[:4]):
         raise table["den"].error("the coefficients are too far apart. Look for a wrong exponent.")
+    kept = np.linalg.eigvals(model.A)
+    for pole in np.concatenate([np.roots(den) for row in fractions for _, den in row]):
+        grows = (
+            abs(pole + 1) > 1 + _SAME_POLE
+            if discrete
+            else pole.real > _SAME_POLE * np.abs(kept).max(initial=abs(pole))
+        )
+        if grows and np.abs(kept - pole).min(initial=np.inf) > _SAME_POLE**0.5 * abs(pole):
+            raise table["num"].error(
+                f"a zero cancels the unstable pole at {pole_text(pole + discrete)}, which no "
+                "feedback could then hold. If the plant has no such mode, take both out."
+            )
     return model._replace(A=model.A + np.eye(len(model.A))) if discrete else model

@@ -76,7 +76,7 @@ def read_uncertainty(
     (n, m), names, probes = plant.B.shape, plant.states + plant.inputs, list(_probes(limits, trim))
     if m == 1 and len(table["bound"].items() or ()) == 2:
         raise table["bound"].error(f"give a range by name: bound = {{ {names[n]} = [low, high] }}.")
-    entries = table["bound"].each(plant.inputs, "input") + each_state(table["unmatched"], plant)
+    entries = table["bound"].each(plant.inputs, "input") + plant.each_state(table["unmatched"])
     declared = tuple(_declared(entry, names, probes) for entry in entries)
     sensor = "state" if sensors == plant.states else "sensor in plant.measured"
     noise = frozen([entry.size() for entry in table["noise"].each(sensors, sensor)])
@@ -94,12 +94,6 @@ def read_uncertainty(
         )
     lipschitz = _lipschitz(table["lipschitz"], plant, probes, doubt.bound)
     return replace(doubt, lipschitz_expressions=lipschitz)
-
-
-def each_state(entry: Entry, plant: Plant) -> list[Entry]:
-    """A transfer function's own states get nothing."""
-    given = dict(zip(plant.own_states, entry.each(plant.own_states, "state"), strict=True))
-    return [given.get(name, entry.holding(None)) for name in plant.states]
 
 
 def _probes(limits: Sequence[Limit], trim: Array) -> Iterator[Array]:

@@ -11,7 +11,8 @@ from firmware_bridge.wire.protocol2 import Report, read_sample
 from hil.bench.fallback_board import board_receive, board_tick, new_board, reboot
 from hil.bench.stand_in_board import new_stand_in_board, stand_in_receive, stand_in_sample
 from runtime.control.stand_in import load_moment
-from runtime.flight.firmware import board_sizes, fingerprint_of
+from runtime.flight.arming import board_sizes
+from runtime.in_c.tables import fingerprint_of
 from runtime.law.constants import law_of
 from runtime.law.memory import new_memory, new_sample
 from runtime.law.tick import tick

@@ -15,6 +15,7 @@ F16 = BoardSizes(3, 2, 1_000_000, 2, 921_600)
 DOCUMENTED = BoardSizes(2, 1, 1_000_000, 4, 921_600)
 STRICT = ["-std=c99", "-Werror", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow"]
 SANITIZERS = ["-g", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+CORTEX_M4F = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"]
 LIBRARY = ["l1rg_frame.c", "l1rg_board.c"]
 PLAYER = Path(__file__).with_name("player.c")
 _PACKAGES = {"cc": "gcc libc6-dev", "arm-none-eabi-gcc": "gcc-arm-none-eabi"}
@@ -58,6 +59,13 @@ def play(player, script):
     return [(sent, u, int.from_bytes(alone, "little")) for sent, u, alone in steps]
 
 
+def register_writes(log):
+    """(device, offset, value) for each write to a device that QEMU does not model."""
+    pattern = r"^(.+): unimplemented device write .*offset (\w+), value (\w+)\)"
+    found = re.findall(pattern, log.read_text(), re.M)
+    return [(device, int(offset, 16), int(value, 16)) for device, offset, value in found]
+
+
 def deepest_stack(graph):
     """Over every chain of calls in gcc's graph. Nothing recurses."""
     frames = dict(re.findall(r'node: { title: "([^"]+)".*?(\d+) bytes', graph))
@@ -74,8 +82,7 @@ def library_size(sizes, tmp_path, design=None):
     need("arm-none-eabi-gcc")
     copy_board_files(sizes, tmp_path, design)
     (tmp_path / "user.c").write_text('#include "l1rg_board.h"\nl1rg_board board;\n')
-    cpu = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"]
-    gcc = ["arm-none-eabi-gcc", *STRICT, *cpu, "-Os", "-ffreestanding", "-nostdlib"]
+    gcc = ["arm-none-eabi-gcc", *STRICT, *CORTEX_M4F, "-Os", "-ffreestanding", "-nostdlib"]
     run(*gcc, "-fcallgraph-info=su", "-c", *LIBRARY, "user.c", cwd=tmp_path)
     run(*gcc, "-r", "l1rg_frame.o", "l1rg_board.o", "-o", "library.o", cwd=tmp_path)
     table = run("arm-none-eabi-size", "library.o", "user.o", cwd=tmp_path).splitlines()[1:]

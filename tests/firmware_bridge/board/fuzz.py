@@ -10,7 +10,7 @@ from board_tools import F16, LIBRARY, PLAYER, SANITIZERS
 
 import l1rg
 from firmware_bridge.board_files import copy_board_files
-from runtime.flight.firmware import board_design
+from runtime.in_c.tables import board_design
 
 
 def fuzz(design, scripts):

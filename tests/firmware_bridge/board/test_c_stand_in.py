@@ -14,7 +14,8 @@ from stand_in_cases import documented_design, documented_exchange
 
 import l1rg
 from l1rg_base.arrays import frozen
-from runtime.flight.firmware import board_design, board_sizes
+from runtime.flight.arming import board_sizes
+from runtime.in_c.tables import board_design
 
 
 @cache

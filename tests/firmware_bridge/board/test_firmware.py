@@ -1,11 +1,10 @@
-import re
 import time
 
 import numpy as np
 import pytest
 import reference_wire as wire
 from board_scripts import BYTES, PAYLOAD, REBOOT, TICK, Flight, emulated
-from board_tools import DOCUMENTED, F16, assert_same, need_qemu
+from board_tools import DOCUMENTED, F16, assert_same, need_qemu, register_writes
 
 from firmware_bridge.board_files import BoardSizes
 from hil.bench.firmware import ports
@@ -74,25 +73,43 @@ def test_a_wrong_board_swapped_ports_and_a_dead_board_are_named(image, monkeypat
         link.write(b"\0")
 
 
-@pytest.mark.parametrize("crystal", [8_000_000, 25_000_000])
-def test_the_clock_and_the_pins_are_set_as_the_chip_needs(crystal, tmp_path):
+# Each USART's pins and their alternate function, from ST's datasheet, and its clock's bit in RCC.
+USARTS = {
+    1: ("GPIOA", (9, 10), 7, (0x44, 4)),
+    2: ("GPIOA", (2, 3), 7, (0x40, 17)),
+    3: ("GPIOB", (10, 11), 7, (0x40, 18)),
+    6: ("GPIOC", (6, 7), 8, (0x44, 5)),
+}
+
+
+@pytest.mark.parametrize(
+    ("settings", "crystal", "usarts"),
+    [
+        ((), 12e6, (6, 3)),
+        (("BOARD=netduino_plus_2",), 25e6, (6, 2)),
+        (("BOARD=plain_8mhz",), 8e6, (1, 2)),
+        (("CRYSTAL_HZ=16000000",), 16e6, (6, 3)),
+    ],
+)
+def test_the_clock_and_the_pins_are_set_as_the_chip_needs(settings, crystal, usarts, tmp_path):
     """QEMU models neither, but logs each write. The fields are decoded as in ST's RM0090."""
     need_qemu()
-    image, log = build_firmware(F16, tmp_path, f"CRYSTAL_HZ={crystal}"), tmp_path / "log"
-    with run_qemu(image, "-d", "unimp", "-D", str(log)) as ports:
+    image, log = build_firmware(F16, tmp_path, *settings), tmp_path / "log"
+    with run_qemu(image, "-d", "unimp", "-D", str(log), usarts=usarts) as ports:
         FirmwareBoard(F16, *ports)
-    pattern = r"^(.+): unimplemented device write .*offset (\w+), value (\w+)\)"
     written = {}
-    for device, offset, value in re.findall(pattern, log.read_text(), re.M):
-        key = device, int(offset, 16)
-        written[key] = written.get(key, 0) | int(value, 16)
+    for device, offset, value in register_writes(log):
+        written[device, offset] = written.get((device, offset), 0) | value
 
     def field(device, offset, first, width=1):
         return written[device, offset] >> first & (1 << width) - 1
 
-    for pin in (2, 3, 9, 10):
-        assert field("GPIOA", 0, 2 * pin, 2) == 2
-        assert field("GPIOA", 0x20 + pin // 8 * 4, pin % 8 * 4, 4) == 7
+    switched_on = [(0, 16), (0, 19), (0, 24), (4, 22)]
+    for port, pins, function, clock in map(USARTS.get, usarts):
+        switched_on += [clock, (0x30, "ABC".index(port[-1]))]
+        for pin in pins:
+            assert field(port, 0, 2 * pin, 2) == 2
+            assert field(port, 0x20 + pin // 8 * 4, pin % 8 * 4, 4) == function
     assert field("Flash Int", 0, 0, 3) == 5
     if ("RCC", 4) not in written:
         pytest.skip("this QEMU keeps the writes to RCC to itself")
@@ -100,12 +117,17 @@ def test_the_clock_and_the_pins_are_set_as_the_chip_needs(crystal, tmp_path):
     vco = crystal / field("RCC", 4, 0, 6) * field("RCC", 4, 6, 9)
     assert (vco / (2 + 2 * field("RCC", 4, 16, 2)), vco / field("RCC", 4, 24, 4)) == (168e6, 48e6)
     assert [field("RCC", 8, *bits) for bits in ((0, 2), (4, 4), (10, 3), (13, 3))] == [2, 0, 5, 4]
-    switched_on = [(0, 16), (0, 24), (4, 22), (0x30, 0), (0x40, 17), (0x44, 4)]
     assert all(field("RCC", *bit) for bit in switched_on)
 
 
 @pytest.mark.parametrize("baud", [1200, 4_100_000, 12_000_000])
 def test_a_rate_that_the_chip_cannot_make_does_not_build(baud, tmp_path):
     need_qemu()
-    with pytest.raises(LinkError, match="USART1 cannot run at this rate"):
+    with pytest.raises(LinkError, match="the link cannot run at this rate"):
         build_firmware(F16._replace(baud=baud), tmp_path)
+
+
+@pytest.mark.parametrize("baud", [1_500_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000])
+def test_the_rates_that_a_design_chooses_build(baud, tmp_path):
+    need_qemu()
+    assert build_firmware(F16._replace(baud=baud), tmp_path, "EXTRA_FLAGS=-Werror").exists()

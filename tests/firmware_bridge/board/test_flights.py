@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import reference_wire as wire
 from bench_rig import shortened
-from board_tools import F16, assert_same, need_qemu
+from board_tools import F16, assert_same, need_qemu, register_writes
 from spec_cases import changed, tables
 
 import l1rg
@@ -118,7 +118,8 @@ def test_a_board_on_two_serial_ports_flies_twice(f16, tmp_path):
     """QEMU stands in for the board, and its ptys for the adapters."""
     need_qemu()
     command = ["qemu-system-arm", "-M", "netduinoplus2", "-nodefaults", "-display", "none"]
-    command += ["-serial", "pty", "-serial", "pty", "-kernel", build_firmware(F16, tmp_path)]
+    image = build_firmware(F16, tmp_path, "BOARD=plain_8mhz")
+    command += ["-serial", "pty", "-serial", "pty", "-kernel", image]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as qemu:
         try:
             ports = tuple(re.search(r"/dev/\S+", qemu.stdout.readline())[0] for _ in range(2))
@@ -130,8 +131,15 @@ def test_a_board_on_two_serial_ports_flies_twice(f16, tmp_path):
 
 DRIVERS = """
 #include "plant.h"
-static float servo = 7;
-void drivers_start(void) {}
+static float servo;
+typedef struct { float values[64]; } block;
+static volatile block settings;
+void drivers_start(void) {  /* ordinary C, for which the compiler calls memset and memcpy */
+    block made = {0};
+    made.values[9] = 7;
+    settings = made;
+    servo = settings.values[9] + settings.values[63];
+}
 void read_sensors(float x[3]) { x[0] = servo; x[1] = 0; x[2] = 1; }
 void write_servos(const float u[2]) { servo = u[0]; }
 """
@@ -146,7 +154,7 @@ def test_the_documented_plant_keeps_its_own_time_and_is_no_bench(tmp_path, monke
     plant = "PLANT=../my_plant.c ../my_drivers.c"
     image = build_firmware(sizes, tmp_path, plant, "EXTRA_FLAGS=-Werror")
     arm = wire.arm(7, 2, [0, 0, 4, 0, 0, 0], [-9] * 2, [9] * 2, [9] * 3, 3, 2, sizes.period_ns)
-    with run_qemu(image) as (link, bench):
+    with run_qemu(image, "-d", "unimp", "-D", str(tmp_path / "log")) as (link, bench):
         for _ in range(100):
             link.write(wire.framed(arm))
             if first := link.read(time.monotonic() + 0.2):
@@ -159,3 +167,9 @@ def test_the_documented_plant_keeps_its_own_time_and_is_no_bench(tmp_path, monke
     assert [report.tick for report in reports] == [0, 1, 2, 3]
     # The first state reads the servo back: untouched, idle, and then on the fallback, 4 times x[2].
     assert [report.values[:3] for report in reports] == [(x, 0, 1) for x in (7, 0, 0, 4)]
+
+    # RM0090's keys: start, unlock, and then a reload at each tick. Its clock may be 17 to 47 kHz.
+    watchdog = [each[1:] for each in register_writes(tmp_path / "log") if each[0] == "IWDG"]
+    start, unlock, (_, shift), (_, reload), *fed = watchdog
+    assert (start, unlock, set(fed)) == ((0, 0xCCCC), (0, 0x5555), {(0, 0xAAAA)}) and len(fed) > 3
+    assert 4 * 0.02 < (reload + 1) * (4 << shift) / 47e3 < 0.11

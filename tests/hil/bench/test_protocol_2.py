@@ -22,9 +22,9 @@ from hil.plants.devices import Failure, Trouble
 from hil.report.signals import signals_of_record
 from hil.simulation.tracking import rms_error
 from l1rg_base.arrays import frozen
-from runtime.flight.firmware import fingerprint_of
 from runtime.flight.modes import Cause
 from runtime.flight.runner import Flight
+from runtime.in_c.tables import fingerprint_of
 from runtime.record.file import Record
 from runtime.record.replay import replay
 from runtime.record.tally import Tally
@@ -150,7 +150,7 @@ def test_a_controller_that_computes_wrongly_is_overruled_and_reported(f16):
     flight = Flight(
         replace(design, tables=replace(design.tables, gains=gains)), design.spec.scenario.reference
     )
-    flight._fingerprint = fingerprint_of(design)
+    flight._fingerprints = fingerprint_of(design), b"none"
     outcome, _ = fly_against(design, flight)
     np.testing.assert_allclose(outcome.truth.x, l1rg.simulate(design).x, atol=1e-4)
     assert [alarm.kind for alarm in flight.tally.verdict().alarms] == ["disagreement"]

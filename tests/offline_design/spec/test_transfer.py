@@ -127,6 +127,19 @@ def test_an_output_with_feedthrough_is_limited_and_weighed():
     np.testing.assert_allclose(spec.Kx, -K, rtol=0.01, atol=1e-3)
 
 
+def test_with_feedthrough_a_load_is_kept_and_a_one_sided_one_leaves_no_offset():
+    doubt = {"bound": {"u1": [-2, 0]}, "unmatched": {"y1": 0.1}}
+    scenario = {"f": -1, "w": 0, "reference": [[0, 1]], "duration": 20}
+    spec = spec_of(
+        {"num": [0.5, 1.5], "den": [1, 1]},
+        uncertainty=doubt,
+        scenario=scenario,
+        adaptive={"T": 0.02},
+    )
+    assert spec.uncertainty.unmatched.tolist() == [0.1]
+    assert l1rg.simulate(l1rg.design(spec)).y[-1] == pytest.approx(1, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -139,6 +152,10 @@ def test_an_output_with_feedthrough_is_limited_and_weighed():
         ({"plant.den": [1]}, "no output has any dynamics"),
         ({"plant.den": [1] * 70}, "limit of 64 states"),
         ({"plant.num": [[1.9, 1.9], [-0.74, 0.74]]}, "wrong shape for 2 outputs and 2 inputs"),
+        (
+            {"plant.num": [[[1, -1], 0], [0, [1, -1]]], "plant.den": [1, 1, -2]},
+            "cancels the unstable pole at 1",
+        ),
         ({"plant.A": -1}, "not beside num and den"),
         ({"plant.den": [1, -0.5, 0], "plant.dt": 2}, r"pure delay, z\^-1.*plant\.dead_time"),
         ({"plant.den": [1, 2, 1], "baseline": {"K": "eye(2)"}}, "Give the weights Q, by output"),

@@ -15,8 +15,8 @@ from firmware_bridge.wire.port import open_pty
 from hil.bench.stand_in_board import new_stand_in_board, stand_in_receive, stand_in_sample
 from hil.report.signals import signals_of_record
 from runtime.design.spec import Schedule
-from runtime.flight.firmware import fingerprint_of
 from runtime.flight.runner import Flight
+from runtime.in_c.tables import fingerprint_of
 from runtime.record.file import Record
 
 PATIENCE = 60  # seconds; only a failing test waits this long

@@ -22,10 +22,11 @@ from hil.report.signals import signals_of_record
 from l1rg.cli.main import run as l1rg_main
 from l1rg.cli.text.verdict import verdict_json
 from runtime.flight.runner import Flight
-from runtime.law.status import OUTSIDE_TUBE
+from runtime.law.status import BAD_SAMPLE, OUTSIDE_TUBE
 from runtime.record.file import Record, load_record
 from runtime.record.recorder import Recorder
 from runtime.record.ring import new_rows
+from runtime.record.tally import Tally
 
 
 def judged(design, path, protocol=2, failures=(), **faults):
@@ -99,6 +100,44 @@ def test_a_clipped_input_is_named_with_its_time(f16, tmp_path, protocol):
         assert verdict.limits[1].held is False and f"elevator at {first:.6g} s" in " ".join(
             verdict.remarks
         )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_commands_that_the_board_never_flew_are_not_judged(seed):
+    design = shortened(
+        l1rg.design(changed(tables("lead"), {})), 10, [[0, 1018], [3, 1011], [6, 1018]]
+    )
+    run, rows = bench_rows(design, seed, drop=0.2, outages=(Outage(2.9, 0.4),))
+    verdict = signals_of_record(Record(design, rows, 0, 0)).verdict
+    assert run.limits_held and verdict.limits_held
+    assert verdict.limits[1].highest <= run.verdict.limits[1].highest
+
+
+def reported(design, ticks, seconds):
+    """Rows from a board that stands in, with these ticks at these times."""
+    rows = new_rows(design, len(ticks))
+    rows.entries["tick"], rows.entries["received_ns"] = ticks, 1e9 * (1 + np.asarray(seconds))
+    rows.entries["stands_in"], rows.entries["fresh"] = True, np.diff(ticks, prepend=9) < 0
+    return rows
+
+
+def test_a_board_vouches_only_since_its_boot_and_only_without_an_alarm(f16):
+    rows = reported(f16, [*range(50), *range(50)], np.r_[0:0.05:50j, 10:10.05:50j])
+    rows.entries["status"][50], rows.trace(f16).y[50] = BAD_SAMPLE, np.nan
+    assert signals_of_record(Record(f16, rows, 0, 0)).verdict.limits_held is None
+    rows = reported(f16, ticks := [*range(50), *range(500, 550)], np.array(ticks) / 1000)
+    assert signals_of_record(Record(f16, rows, 0, 0)).verdict.limits_held
+    rows.entries["seen"][50:] = OUTSIDE_TUBE
+    assert signals_of_record(Record(f16, rows, 0, 0)).verdict.limits_held is None
+
+
+def test_the_tick_rate_does_not_depend_on_how_the_log_is_cut(f16):
+    rows = reported(f16, [*range(3000), *range(20)], 0.00102 * np.arange(3020))
+    for pieces in (1, 31):
+        tally = Tally(f16)
+        for part in np.array_split(np.arange(3020), pieces):
+            tally.add(rows.select(part).trace(f16))
+        assert tally.verdict().period == pytest.approx(0.00102)
 
 
 def verdict_at(design, period, jitter, alarm=False):

@@ -1,0 +1,83 @@
+"""Writing a folder of sources: all of it or nothing, and never over a user's edits."""
+
+import hashlib
+import os
+import secrets
+from pathlib import Path
+from typing import NamedTuple
+
+from l1rg_base.errors import InputError
+
+# What the last copy wrote, in the format of sha256sum: it tells an old file from an edited one.
+_MANIFEST = ".l1rg-files"
+
+
+class Copied(NamedTuple):
+    written: list[str]
+    kept: list[str]  # edited by the user, and with nothing new to bring
+
+
+def update_folder(files: dict[str, bytes], folder: Path) -> Copied:
+    """If that would lose an edit, nothing is written."""
+    try:
+        lines = (
+            (folder / _MANIFEST).read_text(errors="replace")
+            if (folder / _MANIFEST).exists()
+            else ""
+        )
+        last = {name: digest for digest, _, name in (x.partition("  ") for x in lines.splitlines())}
+        copied, now = (
+            _plan(files, folder, last),
+            last | {name: _digest(files[name]) for name in files},
+        )
+        manifest = "".join(f"{now[name]}  {name}\n" for name in sorted(now))
+        changes = {name: files[name] for name in copied.written} | {_MANIFEST: manifest.encode()}
+        _write_all(changes, folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the files ({error.strerror}).") from error
+    return copied
+
+
+def _digest(content: bytes) -> str:
+    """Line endings do not count: git and editors on Windows change them unasked."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def _plan(files: dict[str, bytes], folder: Path, last: dict[str, str]) -> Copied:
+    copied, conflicts = Copied([], []), []
+    for name in sorted(files):
+        path, new = folder / name, _digest(files[name])
+        found = _digest(path.read_bytes()) if path.exists() else None
+        if found == new:
+            continue
+        if found in (None, last.get(name)):
+            copied.written.append(name)
+        elif last.get(name) == new:
+            copied.kept.append(name)
+        else:
+            conflicts.append(name)
+    if conflicts:
+        raise InputError(
+            f"{folder}: a new copy would overwrite your changes to {', '.join(conflicts)}, so "
+            "nothing was written. Move those files away, or choose another folder."
+        )
+    return copied
+
+
+def _write_all(files: dict[str, bytes], folder: Path) -> None:
+    """All are written aside before any is renamed, so a full disk changes nothing."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for name, content in files.items():
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            drafts[path] = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+            with drafts[path].open("xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

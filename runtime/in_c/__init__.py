@@ -1,0 +1,1 @@
+"""A design as the law in C has it."""
