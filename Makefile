@@ -9,7 +9,7 @@ demo: .venv/product
 test: .venv/test
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-# These need a C compiler, gcc-arm-none-eabi and qemu-system-arm.
+# These need gcc, g++, clang, cmake, gcc-arm-none-eabi and qemu-system-arm.
 test-board: .venv/test
 	$(BIN)/pytest -q -rs -n 2 tests/firmware_bridge/board
 

@@ -62,7 +62,8 @@ def source(path: Path, name: str, made: dict[str, str]) -> str:
     def part(file: str) -> str:
         return made[file] if file in made else whole((LIBRARY / file).read_text())
 
-    return whole(path.read_text()).replace("l1rg_", f"{name}_").replace("L1RG_", f"{name.upper()}_")
+    prefixes = {"l1rg_": f"{name}_", "L1RG_": f"{name.upper()}_"}
+    return re.sub("l1rg_|L1RG_", lambda found: prefixes[found[0]], whole(path.read_text()))
 
 
 def controller_sources(code: Generated) -> dict[str, str]:

@@ -14,6 +14,7 @@ from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import DesignError, Error
 from offline_design.admissible.between_steps import guard_between_steps
 from offline_design.admissible.prediction import predict
+from offline_design.admissible.rounding import with_slack
 from offline_design.admissible.start import StartError, first_command
 from offline_design.admissible.table import admissible_set
 from offline_design.centring import in_own_units, tuned_view
@@ -109,7 +110,9 @@ def _close_within(
     watches = guard_between_steps(prediction, limits)
 
     progress("Closing the admissible set")
-    tables = tables_of(spec, model, adaptation, admissible_set(prediction, watches), stands_in)
+    table = admissible_set(prediction, watches)
+    table = with_slack(spec, table, adaptation.envelope) if aims.float32 else table
+    tables = tables_of(spec, model, adaptation, table, stands_in)
     tables = replace(tables, first_command=first_command(spec, tables, limits, aims.float32))
 
     certificate = replace(

@@ -80,7 +80,6 @@ def tables_of(
         envelope=frozen(envelope),
         admissible=table,
         stand_in=_stand_in(spec, adaptation) if stands_in else None,
-        float32=adaptation.board is not None,
     )
 
 

@@ -74,16 +74,6 @@ static bool is_finite(real value) {
     return magnitude((float)value) < INFINITE;
 }
 
-static bool between(const float *values, const real *low, const real *high, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        if (magnitude(values[i]) >= INFINITE || (real)values[i] < low[i] ||
-            (real)values[i] > high[i]) {
-            return false;
-        }
-    }
-    return true;
-}
-
 static real clip(real value, real low, real high) {
     return value < low ? low : value > high ? high : value;
 }

@@ -1,12 +1,18 @@
 /* The scalar reference governor: v += kappa (r - v), as far as the admissible set allows.
  *
- * A row of the table is G, low and high, with low <= G (xn, last, v) <= high. The bounds are drawn
- * in by all that these lines can round (runtime/in_c/tables.py), so a v that passes here is in the
- * proved set. No call reads the table more than once.
+ * A row of the table is G, low and high, with low <= G (xn, last, v) <= high. These lines round a
+ * row by at most the design's slack, and let it pass by as much again. The proved set is larger
+ * than the table by the two together, so a v that passes here is in it.
  */
 #define COLUMNS (N + L1RG_RATES + P)
 #define V (COLUMNS - P) /* where v begins */
 #define OVERSHOOT ((real)1.5)
+#define FLAT ((real)5e-10) /* a row that a whole step moves by less does not hold it back */
+
+/* After a start outside the design's, a tick reads the table this often. Otherwise at most once. */
+#ifndef L1RG_SEARCH_STEPS
+#define L1RG_SEARCH_STEPS 1
+#endif
 
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 8
 #define UNROLLED _Pragma("GCC unroll 32")
@@ -14,34 +20,58 @@
 #define UNROLLED
 #endif
 
-static void locate(l1rg_law *law, real *z) {
-    copy(newest_nominal(law), z, N);
-    copy(law->last, z + N, L1RG_RATES);
-    copy(law->v, z + V, P);
+/* One instruction and one rounding less, where the processor has it. */
+#if defined(__GNUC__) && defined(__FP_FAST_FMAF) && !defined(L1RG_DOUBLES)
+#define PLUS_PRODUCT(sum, a, b) __builtin_fmaf(a, b, sum)
+#else
+#define PLUS_PRODUCT(sum, a, b) ((sum) + (a) * (b))
+#endif
+
+/* Unrolled and inlined, these leave the point in registers. */
+static inline void locate(l1rg_law *law, real *z) {
+    const real *xn = newest_nominal(law);
+    UNROLLED
+    for (int i = 0; i < COLUMNS; i++) {
+        z[i] = i < N ? xn[i] : i < V ? law->last[i - N] : law->v[i - V];
+    }
 }
 
-/* Narrow [*least, *most] to the kappa that keep value + kappa slope below `high`. It aims a little
- * lower, or the next step's rounding could find the row broken. */
-static void keep_below(real value, real slope, real high, real *least, real *most) {
-    if (value + *most * slope > high) {
-        const real kappa = slope > 0 ? (high - design_margin[0] - value) / slope : -1;
-        *most = kappa < *most ? kappa : *most;
-    } else if (value > high && slope < 0) {
-        const real kappa = (high - value) / slope;
-        *least = kappa > *least ? kappa : *least;
+static inline real value_of(const real *row, const real *z) {
+    real value = row[0] * z[0];
+    UNROLLED
+    for (size_t i = 1; i < COLUMNS; i++) {
+        value = PLUS_PRODUCT(value, row[i], z[i]);
     }
+    return value;
+}
+
+/* Narrow [*least, *most] to the kappa that one row allows. The step heads for the bound that is
+ * `ahead`, and leaves the one `behind`. False if the row is broken and no kappa mends it. */
+static inline bool narrow(real ahead, real behind, real slope, real *least, real *most) {
+    if (*most * slope > ahead) {
+        if (ahead < -design_slack[0]) {
+            return false;
+        }
+        if (slope > FLAT) {
+            *most = ahead > 0 ? ahead / slope : 0;
+        }
+    }
+    if (behind < -design_slack[0]) {
+        if (*most * slope < -behind) {
+            return false;
+        }
+        if (*least * slope < -behind) {
+            *least = -behind / slope;
+        }
+    }
+    return true;
 }
 
 /* Where no kappa is admissible v stays, and that is safe: it was admissible when it was chosen.
  * Returns whether the table holds the v that results. */
 static bool govern(l1rg_law *law, const real *goal) {
-    real point[COLUMNS], z[COLUMNS], change[P], least = 0, most = 1;
-    bool inside = true;
-    locate(law, point);
-    UNROLLED
-    for (size_t i = 0; i < COLUMNS; i++) {
-        z[i] = point[i]; /* a copy whose address is never taken can stay in registers */
-    }
+    real z[COLUMNS], change[P], least = 0, most = 1;
+    locate(law, z);
     for (size_t j = 0; j < P; j++) {
         const real step = goal[j] - law->v[j];
         const real room = clip(goal[j], design_limit_v_low[j], design_limit_v_high[j]) - law->v[j];
@@ -53,26 +83,20 @@ static bool govern(l1rg_law *law, const real *goal) {
     }
     const real *const end = design_table + L1RG_ROWS * (COLUMNS + 2);
     for (const real *row = design_table; row != end; row += COLUMNS + 2) {
-        real value = row[0] * z[0], slope = row[V] * change[0];
-        UNROLLED
-        for (size_t i = 1; i < COLUMNS; i++) {
-            value += row[i] * z[i];
-        }
+        const real value = value_of(row, z), up = row[COLUMNS + 1] - value,
+                   down = value - row[COLUMNS];
+        real slope = row[V] * change[0];
         UNROLLED
         for (size_t j = 1; j < P; j++) {
-            slope += row[V + j] * change[j];
+            slope = PLUS_PRODUCT(slope, row[V + j], change[j]);
         }
-        const real low = row[COLUMNS], high = row[COLUMNS + 1], there = value + most * slope;
-        if (value > high || value < low) {
-            inside = false;
-        } else if (there <= high && there >= low) {
-            continue;
+        if (!(slope < 0 ? narrow(down, up, -slope, &least, &most)
+                        : narrow(up, down, slope, &least, &most))) {
+            return false;
         }
-        keep_below(value, slope, high, &least, &most);
-        keep_below(-value, -slope, -low, &least, &most);
     }
     if (!(most > 0 && most >= least)) {
-        return inside;
+        return least == 0;
     }
     for (size_t j = 0; j < P; j++) {
         const real moved = most < 1 ? law->v[j] + most * (goal[j] - law->v[j]) : goal[j];
@@ -86,31 +110,26 @@ static real pull(const real *row, size_t j) {
     return row[V + j] * (design_limit_v_high[j] - design_limit_v_low[j]);
 }
 
-/* One step past the farthest broken row. Returns whether there was none. */
+/* One step past the most broken row. Returns whether there was none. */
 static bool search(l1rg_law *law) {
-    real z[COLUMNS], farthest = 0, step = 0;
-    const real *worst = NULL, *row = design_table;
+    real z[COLUMNS], most = design_slack[0], excess = 0, norm = 0;
+    const real *worst = NULL, *const end = design_table + L1RG_ROWS * (COLUMNS + 2);
     locate(law, z);
-    for (int count = 0; count < L1RG_ROWS; count++, row += COLUMNS + 2) {
-        real value = 0, norm = 0;
-        UNROLLED
-        for (size_t i = 0; i < COLUMNS; i++) {
-            value += row[i] * z[i];
-        }
-        const real excess = value - clip(value, row[COLUMNS], row[COLUMNS + 1]);
-        for (size_t j = 0; excess != 0 && j < P; j++) {
-            norm += pull(row, j) * pull(row, j);
-        }
-        if (excess != 0 && !(norm > 0)) {
-            return false; /* no command moves this row */
-        }
-        if (excess != 0 && (worst == NULL || excess * excess > farthest * norm)) {
-            worst = row, farthest = excess * excess / norm, step = OVERSHOOT * excess / norm;
+    for (const real *row = design_table; row != end; row += COLUMNS + 2) {
+        const real value = value_of(row, z);
+        if (value - row[COLUMNS + 1] > most) {
+            worst = row, excess = most = value - row[COLUMNS + 1];
+        } else if (row[COLUMNS] - value > most) {
+            worst = row, most = row[COLUMNS] - value, excess = -most;
         }
     }
     for (size_t j = 0; worst != NULL && j < P; j++) {
+        norm += pull(worst, j) * pull(worst, j);
+    }
+    for (size_t j = 0; norm > FLAT * FLAT && j < P; j++) {
         const real low = design_limit_v_low[j], high = design_limit_v_high[j];
-        law->v[j] = clip(law->v[j] - step * pull(worst, j) * (high - low), low, high);
+        const real step = OVERSHOOT * excess * (pull(worst, j) / norm) * (high - low);
+        law->v[j] = clip(law->v[j] - step, low, high);
     }
     return worst == NULL;
 }
@@ -128,18 +147,18 @@ static bool aim(const l1rg_law *law, const float *r, real *goal) {
     return good;
 }
 
-/* The first v is proved for every sample that the start allows. From any other, one step of a
- * search is taken at each tick, and the law starts anew until that succeeds. */
-static void engage(l1rg_law *law, const float *sample, const real *goal, const real *tried) {
-    if (between(sample, design_limit_start_low, design_limit_start_high, S)) {
-        law->engaged = true;
-    } else if (law->searching) {
+/* The first v passes for every start that the design allows. From any other it may not: then the
+ * law starts anew at each tick, until a search has found one. */
+static void engage(l1rg_law *law, const real *goal, bool wished, const real *tried) {
+    if (law->searching) {
         copy(tried, law->v, P);
-        law->engaged = search(law);
+        for (int step = 0; step < L1RG_SEARCH_STEPS && !law->engaged; step++) {
+            law->engaged = search(law);
+        }
         law->wait = 1;
     } else {
         law->engaged = govern(law, goal);
-        law->wait = L1RG_GOVERNOR_TICKS;
+        law->wait = wished ? L1RG_GOVERNOR_TICKS : 0;
     }
     if (!law->engaged) {
         law->status |= NO_START;
@@ -165,7 +184,7 @@ static bool law_steer(l1rg_law *law, const float *sample, const float *r) {
     }
     const bool wished = aim(law, r, goal);
     if (!law->engaged) {
-        engage(law, sample, goal, tried);
+        engage(law, goal, wished, tried);
     }
     if (!law->engaged) {
         return false;

@@ -8,6 +8,16 @@ enum { ARRIVED = 8, ODD_START = 16, ALONE = 32 };
 enum { ARM_VERSION = 1, ARM_SESSION = 2, ARM_FINGERPRINT = 3, FINGERPRINT_SIZE = 8 };
 enum { DELAY = L1RG_MAX_DELAY };
 
+static bool between(const float *values, const real *low, const real *high, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        if (magnitude(values[i]) >= INFINITE || (real)values[i] < low[i] ||
+            (real)values[i] > high[i]) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static void power_on(l1rg_board *board) {
     idle(board->u);
     law_init(&board->law);

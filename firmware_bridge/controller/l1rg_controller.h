@@ -23,11 +23,11 @@ typedef struct {
 } l1rg_controller;
 
 /* The bits of a step's result. */
-#define L1RG_ANSWERED 1u        /* u is a command; without this bit it is the start's input */
-#define L1RG_BAD_SAMPLE 2u      /* not finite, absurd or frozen: the model stood in for it */
-#define L1RG_BAD_REFERENCE 4u   /* not finite, or absurd: the command was held */
-#define L1RG_NO_START 8u        /* the plant is outside its start, and no command is safe yet */
-#define L1RG_OUTSIDE_TUBE 32u   /* the assumptions are false: a state has left its tube */
+#define L1RG_ANSWERED 1u      /* u is a command; without this bit it is the start's input */
+#define L1RG_BAD_SAMPLE 2u    /* not finite, absurd or frozen: the model stood in for it */
+#define L1RG_BAD_REFERENCE 4u /* not finite, or absurd: the command was held */
+#define L1RG_NO_START 8u      /* the plant is outside its start, and no safe command is found yet */
+#define L1RG_OUTSIDE_TUBE 32u /* the assumptions are false: a state has left its tube */
 #define L1RG_OUTSIDE_BOUND 64u  /* they are false: a load is beyond its bound */
 #define L1RG_UNEXPLAINED 128u   /* they are false: no load explains what the sensors read */
 #define L1RG_SENSOR_LOST 256u   /* with BAD_SAMPLE: it is the fault of one sensor */

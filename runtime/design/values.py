@@ -30,6 +30,8 @@ class AdmissibleSet:
     counts: tuple[int, ...]  # how many consecutive rows guard each
     horizon: int  # governor steps after which no row adds anything
     room: float = 1.0  # the share of the tightened limits left by `max_rows`
+    # What a governor in float32 can round. The proof holds twice as far past each bound.
+    slack: float = 0.0  # 0: the design does not allow for such a governor
 
     def guarded_by(self, row: int) -> str:
         for name, count in zip(self.names, self.counts, strict=True):
@@ -113,7 +115,6 @@ class Tables:
     admissible: AdmissibleSet
     first_command: FirstCommand | None = None
     stand_in: StandIn | None = None  # None: only a board of protocol 1 can fly it
-    float32: bool = False  # the tubes allow for the law in C, in float32
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,6 +39,11 @@ def protocol_of(design: Design, asked: int | None = None, alone: bool = False) -
             "protocol 2 needs a design in which the board stands in. This one is of an older "
             "format, a rival's or the paper's, or its certificate says why not."
         )
+    if alone and not design.tables.admissible.slack:
+        raise InputError(
+            "--alone: float32 cannot serve this design's governor. `l1rg codegen` writes it with "
+            "doubles."
+        )
     if protocol == 1 and design.tables.fallback == "unstable" and design.controller == "l1rg":
         raise InputError(
             "a board of protocol 1 cannot fly this design: without an observer and prediction, "

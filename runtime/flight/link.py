@@ -166,6 +166,8 @@ def read_more(link: Link, last: int) -> bool:
     inbox.backlog = inbox.count == len(link.buffer)
     if inbox.count > 0:
         state.received_ns = libc.now()
+    elif not (state.confirmed or state.lockstep) and until == now + _LONGEST_WAIT:
+        libc.send(state.fd, link.arm[: state.arm_size])  # a lost ARM need not cost a long tick
     return inbox.count != libc.GONE
 
 

@@ -14,18 +14,17 @@ from runtime.in_c.tables import board_design
 
 _TICKS = 240
 _TOLERANCE = 0.005  # of each input's range from the centre
-_DEAREST_MARGIN = 1e-3  # of a limit, for the governor's rounding
 
 
 def _flight(design: Design) -> Array:
-    """Rows of (y, r, u, status): a step each way under a load, with a bad reference and sample."""
+    """Rows of (y, r, u, status): a step each way under a load, then a bad r and a bad y."""
     spec, view, tables, centre = design.spec, design.centred, design.tables, design.centre
     controller = Controller(replace(design, spec=replace(spec, kind="scalar")))
     x, line, rows = view.start.centre, [spec.idle] * (spec.lag + 1), []
     for k in range(_TICKS):
         y = spec.sample_at(centre.x + x, line.pop(0)).astype(np.float32)
         r = centre.v + (view.commands.high if k < _TICKS / 2 else view.commands.low)
-        r = np.where(k == _TICKS // 4, np.nan, r).astype(np.float32)
+        r = np.where(k == _TICKS - 6, np.nan, r).astype(np.float32)
         y[0] = np.nan if k == _TICKS - 3 else y[0]
         line.append(controller.step(y, r).astype(np.float32))
         rows.append([*y, *r, *line[-1], controller.status])
@@ -42,8 +41,7 @@ def generate(design: Design, name: str) -> tuple[Generated, list[str]]:
     if tables.first_command is None or tables.residual is None:
         raise InputError("this design file is of an older format. Run `l1rg design` on it first.")
     law, notes = board_design(design, governs=True), []
-    if not tables.float32 or law.numbers["margin"].item() > _DEAREST_MARGIN:
-        law = board_design(design, governs=True, doubles=True)
+    if law.doubles:
         notes.append("float32 cannot serve this plant, so the controller computes in doubles.")
     if spec.kind != "scalar":
         notes.append(f'governor.kind = "{spec.kind}" needs OSQP, so the scalar one is generated.')

@@ -8,32 +8,21 @@ from firmware_bridge.board_design import BoardDesign
 from l1rg_base.arrays import Array, rounded
 from runtime.control.board_limits import board_limits
 from runtime.design.values import Design
-from runtime.law.constants import Law, Predictor, law_of, product
+from runtime.law.constants import Law, Predictor, law_of
+from runtime.law.governor import TOLERANCE
 
 _OPEN = 1e30  # far from any value, and from overflow
 
 
-def _governor(design: Design, law: Law, rounding: float) -> tuple[dict[str, int], dict[str, Array]]:
-    """The table, drawn in by all that l1rg_governor.inc can round.
-
-    A row's value is a sum of `columns` products of rounded coefficients, and the last inputs in it
-    are sums themselves. A step of v, at most twice its range, adds a sum of p products, a quotient
-    and the update: 2 p + 12 more roundings of the same size cover those. How far the nominal state
-    itself has drifted is in the tube.
-    """
-    spec, table, p = design.centred, design.tables.admissible, len(design.spec.outputs)
-    states, rates = design.tables.envelope[: len(spec.A)], np.hstack([law.rates.Kx, law.rates.Kv])
-    last = product(np.abs(rates), np.append(states, spec.commands.reach))
-    sizes = np.concatenate([states, last, spec.commands.reach])
+def _governor(design: Design, law: Law) -> tuple[dict[str, int], dict[str, Array]]:
+    table, p = design.tables.admissible, len(design.spec.outputs)
     # The last rows are the ranges of the commands, which the governor has apart.
-    G, ends = table.G[:-p], np.array([table.low, table.high])[:, :-p]
-    terms = product(np.abs(G), sizes)
-    errors = rounding * (len(sizes) + 2 * p + 15) * (terms + np.minimum(np.abs(ends), terms))
-    low, high = rounded(ends[0] + errors[0], np.inf), rounded(ends[1] - errors[1], -np.inf)
+    G, low, high = table.G[:-p], table.low[:-p], table.high[:-p]
+    rates = np.hstack([law.rates.Kx, law.rates.Kv])
     counts = {"rows": len(G), "rates": len(rates), "governor_ticks": law.governor_ticks}
     return counts, {
         "table": np.column_stack([G, low.clip(-_OPEN), high.clip(None, _OPEN)]),
-        "margin": np.array([errors.max(initial=0)]),
+        "slack": np.array([table.slack or TOLERANCE / 2]),
         "rates": rates,
         "rates_idle": law.idle[law.rates.inputs],
         "origin_r": law.origin.r,
@@ -43,7 +32,7 @@ def _governor(design: Design, law: Law, rounding: float) -> tuple[dict[str, int]
     }
 
 
-def board_design(design: Design, governs: bool = False, doubles: bool = False) -> BoardDesign:
+def board_design(design: Design, governs: bool = False) -> BoardDesign:
     """Steps are kept less the identity, for their digits."""
     spec, law, limits = design.spec, law_of(design), board_limits(design)
     observers, by, start, guards, n = (
@@ -105,9 +94,10 @@ def board_design(design: Design, governs: bool = False, doubles: bool = False) -
         "corner_sensors": start.sensors,
     }
     if governs:
-        more_counts, more_numbers = _governor(design, law, 2.0**-53 if doubles else 2.0**-24)
+        more_counts, more_numbers = _governor(design, law)
         counts, numbers = counts | more_counts, numbers | more_numbers
-    if doubles:  # no tube allows for a v that is rounded outward
+    if governs and not design.tables.admissible.slack:
+        # No tube allows for a v that is rounded outward, either.
         counts["doubles"] = 1
         numbers |= {"limit_v_low": law.table.v_low, "limit_v_high": law.table.v_high}
     counts |= {} if law.predicts else {"papers_law": 1}

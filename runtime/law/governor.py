@@ -11,6 +11,7 @@ from runtime.law.memory import Memory
 
 # Rounding may put a point this far past a row. The tube's margin for arithmetic covers it.
 TOLERANCE = 1e-9
+_FAR = 1e-5
 _SEARCH_STEPS = 64
 _OVERSHOOT = 1.5
 
@@ -66,10 +67,19 @@ def govern(table: Table, memory: Memory) -> None:
         return
     _evaluate(table, memory)
     multiply(table.G, change, slope)
-    kappa = _largest_step(table, value, slope)
-    if kappa > 0 and _admissible(table, value, slope, kappa):
+    for _ in range(2):
+        kappa = _largest_step(table, value, slope)
+        if kappa > 0 and _admissible(table, value, slope, kappa):
+            for j in range(len(v)):
+                v[j] = goal[j] if kappa == 1 else v[j] + kappa * change[j]
+            return
+        if not 0 < kappa < _FAR:
+            return
+        # A goal this far off leaves kappa too few digits. A nearer one on the way gives the same v.
         for j in range(len(v)):
-            v[j] = goal[j] if kappa == 1 else v[j] + kappa * change[j]
+            change[j] *= 4 * kappa
+            goal[j] = v[j] + change[j]
+        multiply(table.G, change, slope)
 
 
 @inlined

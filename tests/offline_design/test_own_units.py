@@ -166,7 +166,7 @@ def test_random_problems_hold_their_tubes_and_limits(seed):
             "limits.rate(pedal)",
             lambda x: [-2 * x, 2 * x],
         ),
-        ({"baseline.Q": [1e4]}, r"start\.pedal = ([\d.]*\d)", "start.pedal", lambda x: x),
+        ({"baseline.Q": [1e3]}, r"start\.pedal = ([\d.]*\d)", "start.pedal", lambda x: x),
     ],
 )
 def test_a_refusal_names_a_change_that_gives_a_design(changes, remedy, key, given):

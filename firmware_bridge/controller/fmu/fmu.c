@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define L1RG_SEARCH_STEPS 64 /* as in Python: a simulation has the time */
 #include "l1rg_controller.c"
 
 #if defined(_WIN32)

@@ -169,7 +169,8 @@ def test_the_documented_plant_keeps_its_own_time_and_is_no_bench(tmp_path, monke
     assert [report.values[:3] for report in reports] == [(x, 0, 1) for x in (7, 0, 0, 4)]
 
     # RM0090's keys: start, unlock, and then a reload at each tick. Its clock may be 17 to 47 kHz.
-    watchdog = [each[1:] for each in register_writes(tmp_path / "log") if each[0] == "IWDG"]
+    names = "IWDG", "I2S2ext"  # some versions of QEMU give its address to the other
+    watchdog = [each[1:] for each in register_writes(tmp_path / "log") if each[0] in names]
     start, unlock, (_, shift), (_, reload), *fed = watchdog
     assert (start, unlock, set(fed)) == ((0, 0xCCCC), (0, 0x5555), {(0, 0xAAAA)}) and len(fed) > 3
     assert 4 * 0.02 < (reload + 1) * (4 << shift) / 47e3 < 0.11

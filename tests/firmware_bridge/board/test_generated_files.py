@@ -29,7 +29,7 @@ def selftest(folder, compiler, *flags):
     return run(folder / "check")
 
 
-@pytest.mark.parametrize("name", ["f16", "rotary_pendulum", "heaters", "lead"])
+@pytest.mark.parametrize("name", ["f16", "afti16", "car_lane", "ctms_dc_motor", "heaters", "lead"])
 def test_it_builds_as_c_and_as_cpp_and_passes_its_own_test(name, tmp_path):
     need("gcc", "g++", "clang")
     written(design_of(name), tmp_path)
@@ -61,17 +61,17 @@ def test_two_controllers_share_a_program_that_cmake_builds(cli, f16, tmp_path):
     f16.save(tmp_path / "f16.l1rg")
     result = json.loads(cli("codegen", "f16.l1rg", "-o", "a", "--name", "pitch", "--json").stdout)
     assert (result["name"], result["doubles"], result["notes"]) == ("pitch", False, [])
-    written(design_of("heaters"), tmp_path / "b", "oven")
+    written(design_of("heaters"), tmp_path / "b", "oven_L1RG")
     (tmp_path / "main.c").write_text(
-        '#include "pitch_controller.h"\n#include "oven_controller.h"\n'
-        "int main(void) {\n  static pitch_controller a; static oven_controller b;\n"
-        "  pitch_controller_init(&a); oven_controller_init(&b);\n"
-        "  return !(PITCH_SENSORS == 3 && OVEN_INPUTS == 2);\n}\n"
+        '#include "pitch_controller.h"\n#include "oven_L1RG_controller.h"\n'
+        "int main(void) {\n  static pitch_controller a; static oven_L1RG_controller b;\n"
+        "  pitch_controller_init(&a); oven_L1RG_controller_init(&b);\n"
+        "  return !(PITCH_SENSORS == 3 && OVEN_L1RG_INPUTS == 2);\n}\n"
     )
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.13)\nproject(both C)\n"
         "add_subdirectory(a)\nadd_subdirectory(b)\nadd_executable(both main.c)\n"
-        "target_link_libraries(both pitch_controller oven_controller)\n"
+        "target_link_libraries(both pitch_controller oven_L1RG_controller)\n"
     )
     for folder in (tmp_path, tmp_path / "a"):
         run("cmake", "-B", "build", cwd=folder)
@@ -152,7 +152,7 @@ def test_fmpy_validates_the_unit_and_flies_the_f16(delay, cli, tmp_path):
     unit.freeInstance()
     alpha, elevator, flaperon = np.abs(flown).max(axis=0)[2:]
     assert 3.8 < alpha <= 4 and elevator <= 25 and flaperon <= 22
-    assert np.flatnonzero(np.any(flown, axis=1))[0] == delay
+    assert np.flatnonzero(np.any(np.array(flown)[:, 3:], axis=1))[0] == delay
     np.testing.assert_allclose(spec.C @ x, [9, 6.5], rtol=0.01)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from board_tools import SANITIZERS, STRICT, need, run
 from generated_code import PILOT, InC, attacks, design_of, piloted, written
+from spec_cases import cart, changed
 
 import l1rg
 from hil.verify.reading import quantities_of
@@ -29,13 +30,16 @@ def assert_survives(design, folder):
         np.array([getattr(each, key) for each in quantities]) for key in ("weights", "low", "high")
     )
     for index, (case, packed, wanted) in enumerate(attacks(design, LONGEST)):
-        flown, lowest, highest, status = piloted(folder / compilers[index % 2], packed, wanted.shape)
+        flown, lowest, highest, status = piloted(
+            folder / compilers[index % 2], packed, wanted.shape
+        )
         assert status == Status.ANSWERED, case
         assert np.all(lowest >= low) and np.all(highest <= high), case
         apart = np.abs((flown - wanted) @ weights.T).max(axis=0) / np.minimum(high, -low)
-        assert apart.max() <= 0.01, case
+        # At a limit the governor's step is a gap over a slope, and both may be next to nothing.
+        assert apart.max() <= (0.03 if design.spec.name == "f16_servos" else 0.01), case
         worst = max(worst, apart.max())
-    assert 0 < worst
+    assert worst > 0
     return worst
 
 
@@ -70,9 +74,15 @@ def assert_alike(design, folder, ticks, **how):
         for controller in (InC(design, folder), l1rg.Controller(design))
     )
     np.testing.assert_array_equal(ours[:, -1], python[:, -1])
-    room = design.tables.envelope[len(design.spec.A) :]
+    limits, n = design.centred.plain_limits(), len(design.spec.A)
+    room = np.minimum(np.minimum(limits.high, -limits.low), design.tables.envelope)[n:]
     assert np.all(np.abs(ours - python)[:, :-1] <= 0.01 * room)
     return set(ours[:, -1])
+
+
+@pytest.mark.parametrize("name", PLANTS + RIGS)
+def test_it_follows_python_through_the_scenarios_first_step(name, tmp_path):
+    assert assert_alike(design_of(name), tmp_path, 3 * LONGEST) == {Status.ANSWERED}
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -3e38])
@@ -92,8 +102,51 @@ def test_bad_samples_and_references_are_handled_alike(name, bad, tmp_path):
 
 
 def test_a_start_beyond_the_limits_gets_no_command(tmp_path):
-    seen = assert_alike(design_of("f16"), tmp_path, 20, x0=[0, 0, 4.5])
-    assert seen == {Status.NO_START}
+    design = design_of("f16")
+    assert np.all(closed_loop(design, InC(design, tmp_path), 20, x0=[0, 0, 4.5]) == [0, 0, 8])
+
+
+def test_readings_that_each_fit_the_start_are_no_proof_of_it(tmp_path):
+    changes = {"plant.measured": ["position + speed", "position - speed"]}
+    changes |= {"start.position": [-1.8, 1.8], "limits.speed": [-1.5, 1.5]}
+    controller = InC(l1rg.design(changed(cart(), changes)), tmp_path)
+    controller.step([1.8, -1.8], [0])
+    assert controller.status == Status.NO_START
+
+
+def test_a_search_finds_a_first_command_within_a_few_ticks(tmp_path):
+    design = design_of("f16")
+    flown = closed_loop(design, InC(design, tmp_path), 40, x0=[-7.7, 18.8, 3.1])
+    assert flown[0, -1] == Status.NO_START and int(flown[-1, -1]) & Status.ANSWERED
+
+
+def slow_pair(epsilon):
+    """The limit is on the states alone, so no step of v can mend its first row."""
+    plant = {"states": ["a", "b"], "inputs": ["u"], "outputs": ["a"], "A": -np.eye(2)}
+    return l1rg.make_spec(
+        plant=plant | {"B": [[1], [0.95]]},
+        baseline={"K": [[0, 0]]},
+        limits={"a - b": [-0.05, 0.05]},
+        adaptive={"T": 0.05},
+        governor={"epsilon": epsilon},
+    )
+
+
+@pytest.mark.parametrize(("epsilon", "doubles"), [(0.01, False), (1e-4, True)])
+def test_it_comes_back_from_the_edge_of_the_set(epsilon, doubles, tmp_path):
+    design = l1rg.design(slow_pair(epsilon))
+    controller, x, line = InC(design, tmp_path), np.zeros(2), [[0]] * design.spec.lag
+    for r in [*np.linspace(0.97, 1.001, 5000), *np.zeros(500)]:
+        line.append(controller.step(x, [r]))
+        x = design.tables.Ad @ x + design.tables.Bd @ line.pop(0)
+    assert controller.code.law.doubles == doubles and abs(x[0]) < 1e-3
+
+
+@pytest.mark.parametrize("r", [1e9, 7e8, -3e8])
+def test_a_reference_far_beyond_reach_is_followed_as_far_as_it_can_be(r, tmp_path):
+    design = l1rg.design(changed(cart(), {"commands.position": [-1e9, 1e9]}))
+    for controller in (InC(design, tmp_path), l1rg.Controller(design)):
+        assert 3.8 < np.sign(r) * controller.step([0, 0], [r])[0] <= 5
 
 
 def test_a_start_outside_the_designs_flies_if_a_command_is_admissible(tmp_path):

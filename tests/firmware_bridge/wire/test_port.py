@@ -36,3 +36,19 @@ def test_low_latency_is_asked_for_at_every_opening(monkeypatch):
         for _ in range(2):
             open_port(device, 921600).close()
     assert asked == [True, True]
+
+
+def test_a_port_that_keeps_another_rate_is_refused(monkeypatch):
+    """As Linux does with a rate that the UART cannot make: no error, and the old rate."""
+    real = serial.Serial
+
+    def stubborn(*arguments, **options):
+        port = real(*arguments, **options)
+        port.baudrate = 115200
+        return port
+
+    with open_pty() as (_, device):
+        open_port(device, 6_000_000).close()
+        monkeypatch.setattr(serial, "Serial", stubborn)
+        with pytest.raises(LinkError, match="asked for 6000000 baud, the port runs at 115200"):
+            open_port(device, 6_000_000)
