@@ -27,7 +27,7 @@ from runtime.record.replay import replay
 # Seconds to come within 2% of the last step: one and a half times what a prototype took.
 RIGS = {"heaters": 540, "cruise": 49.5, "mixing_tank": 36, "lead": 20}
 # Plants that have a design, and are quick to design for.
-SEEDS = (0,)
+SEEDS = (10, 11, 12, 14, 23, 24, 27, 34)
 
 
 @cache

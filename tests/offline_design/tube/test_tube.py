@@ -117,9 +117,10 @@ def test_largest_delay_stops_at_what_a_spec_may_ask_for():
 def test_holdable_range_is_the_tightened_limit_less_epsilon():
     """The cart rests at its command, so only the limit on position and the range can bind."""
     changes = {"commands.position": [-1, 10], "uncertainty.bound": {"force": 1}}
-    proof = design_of(cart(), changes).certificate
+    design = design_of(cart(), changes)
+    proof, kept = design.certificate, 1 - 2 * design.tables.admissible.slack
     assert proof.holdable.low == pytest.approx([-1])
-    assert proof.holdable.high == pytest.approx([0.99 * proof.limits[0].high])
+    assert proof.holdable.high == pytest.approx([0.99 * kept * proof.limits[0].high])
 
 
 @pytest.mark.parametrize(
