@@ -138,7 +138,7 @@ def smaller_loads(spec: Spec, fullest: Callable[[Spec], float]) -> list[Narrowed
     ):
         return []
     found, least, next_harm = list[tuple[float, Narrowed]](), np.inf, np.inf
-    for narrowed, harm in _rungs(spec):
+    for narrowed, harm in (rungs := list(_rungs(spec))):
         if harm > next_harm:
             continue
         now = share(narrowed.spec)
@@ -150,4 +150,6 @@ def smaller_loads(spec: Spec, fullest: Callable[[Spec], float]) -> list[Narrowed
         if roomy == _TRIES - 1 or now > 4 * least:
             break
         least = min(least, now)
-    return [narrowed for _, narrowed in sorted(found, key=lambda each: each[0])[:_TRIES]]
+    best = [narrowed for _, narrowed in sorted(found, key=lambda each: each[0])[:_TRIES]]
+    # A start that is close to one side may need the narrowest of all.
+    return best + [each for each, _ in rungs[-1:] if best and all(each is not one for one in best)]
