@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hil.simulation.run import Run
-    from l1rg.api import design, load_spec, simulate
+    from l1rg.api import compare, design, load_spec, simulate, verify
     from l1rg_base.errors import DesignError, Error, InputError
     from offline_design.spec.reader import make_spec
     from runtime.control.controller import Controller
@@ -29,17 +29,19 @@ __all__ = [
     "Run",
     "Spec",
     "Status",
+    "compare",
     "design",
     "load_design",
     "load_spec",
     "make_spec",
     "simulate",
+    "verify",
 ]
 
 _HOMES = {
     "l1rg_base.errors": ("DesignError", "Error", "InputError"),
     "hil.simulation.run": ("Run",),
-    "l1rg.api": ("design", "load_spec", "simulate"),
+    "l1rg.api": ("compare", "design", "load_spec", "simulate", "verify"),
     "offline_design.spec.reader": ("make_spec",),
     "runtime.control.controller": ("Controller",),
     "runtime.design.load": ("load_design",),

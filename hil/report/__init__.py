@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hil.report.bode import bode
 from hil.report.comparison import comparison_pictures
 from hil.report.histories import histories
 from hil.report.link import link_picture
@@ -17,6 +18,7 @@ from hil.report.set_slice import admissible_set
 from hil.report.signals import Signals, signals_of_run
 from hil.simulation.run import Run
 from hil.simulation.tracking import rms_error, settled_error
+from offline_design.robustness import input_margins
 
 
 def write_report(run: Run, folder: Path) -> Path:
@@ -29,9 +31,16 @@ def write_signals(signals: Signals, folder: Path, notes: Sequence[str] = ()) -> 
     in_time = histories(signals)
     if len(signals.x) == 0:
         in_time = [Picture(each.stem, each.title, "", []) for each in in_time]
-    pictures = [*in_time, admissible_set(signals), link_picture(signals)]
+    pictures = [*in_time, admissible_set(signals), link_picture(signals), bode(signals.design)]
     name = signals.design.spec.name
-    return write_page(folder / "report.html", name, pictures, run=signals, notes=notes)
+    return write_page(
+        folder / "report.html",
+        name,
+        pictures,
+        run=signals,
+        notes=notes,
+        margins=input_margins(signals.design),
+    )
 
 
 @np.errstate(all="ignore")

@@ -80,7 +80,6 @@ class Canvas:
         self._agg = FigureCanvasAgg(figure)
         self._axes = axes = figure.add_axes((_LEFT, 0.155, _RIGHT - _LEFT, 0.725))
         axes.set_autoscale_on(False)
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]))
         axes.xaxis.set_label_coords(0.5, -0.125)
         axes.yaxis.set_label_coords(-0.13, 0.5)
         self._title = figure.text(_LEFT, 0.93, "", weight="bold", size=9.5)
@@ -92,6 +91,12 @@ class Canvas:
         across, up = panel.axes or ("time (s)", "")
         axes.set_xlabel(_legible(across, 50))
         axes.set_ylabel(_legible(up, 22))
+        if panel.decades:
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
+            axes.xaxis.set_major_formatter(lambda power, _: f"{10**power:g}")
+        else:
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]))
+            axes.xaxis.set_major_formatter(ticker.ScalarFormatter())
         if panel.levels:
             axes.set_yticks(range(len(panel.levels)), panel.levels)
         else:

@@ -55,6 +55,7 @@ class Panel:
     centre: float = 0.0  # from which `reach` counts; it is always in view
     levels: tuple[str, ...] = ()  # names for the values 0, 1, ...
     axes: tuple[str, str] | None = None  # the labels of a plane; None is a plot against time
+    decades: bool = False  # the plane's x is a logarithm
 
 
 @dataclass(frozen=True, eq=False)

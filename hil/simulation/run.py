@@ -4,44 +4,50 @@ import csv
 import io
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hil.plants.truth import Truth
+from hil.simulation.plot import plot_flight
 from l1rg_base.arrays import Array
 from l1rg_base.atomic_file import atomic_file
+from l1rg_base.brief import Brief
+from l1rg_base.text import range_text
 from runtime.design.values import Design
 from runtime.flight.references import References
 from runtime.record.ring import Entry, Trace
 from runtime.record.tally import ODD_START, Tally
 from runtime.record.verdict import Verdict
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _CSV_ROWS = 10_000
 _ROUNDING = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(Brief):
     """Arrays have time along the first axis. What the controller did not see is NaN."""
 
-    design: Design = field(repr=False)
-    t: Array = field(repr=False)
-    x: Array = field(repr=False)  # the true state
-    u: Array = field(repr=False)  # the input that the plant felt
-    y: Array = field(repr=False)  # the outputs
-    r: Array = field(repr=False)  # the reference
-    v: Array = field(repr=False)  # the governed reference in force
-    xn: Array = field(repr=False)  # the nominal state
-    f: Array = field(repr=False)  # the true uncertainty
-    w: Array = field(repr=False)  # the true unmatched disturbance
-    xe: Array = field(repr=False)  # the estimate of the state
-    loads: Array = field(repr=False)  # of f, and then of each w that the design estimates
-    ua: Array = field(repr=False)  # the adaptive input
+    design: Design
+    t: Array
+    x: Array  # the true state
+    u: Array  # the input that the plant felt
+    y: Array  # the outputs
+    r: Array  # the reference
+    v: Array  # the governed reference in force
+    xn: Array  # the nominal state
+    f: Array  # the true uncertainty
+    w: Array  # the true unmatched disturbance
+    xe: Array  # the estimate of the state
+    loads: Array  # of f, and then of each w that the design estimates
+    ua: Array  # the adaptive input
     verdict: Verdict
     # The log's scalars (`Entry`), a row for each sample that the controller saw.
-    entries: NDArray[Any] = field(repr=False, default_factory=lambda: Entry.array(0))
+    entries: NDArray[Any] = field(default_factory=lambda: Entry.array(0))
 
     @property
     def sigma(self) -> Array:
@@ -57,6 +63,24 @@ class Run:
     def peak(self) -> dict[str, float]:
         """The largest absolute value of each state, input and limited quantity."""
         return self.verdict.peak
+
+    def plot(self) -> "Figure":
+        """Each output with its reference, and then each limit."""
+        return plot_flight(self.design.spec, self.t, self.x, self.u, self.r, self.v)
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        spec, verdict = self.design.spec, self.verdict
+        facts = {
+            spec.label(each.name): f"limit {range_text(each.low, each.high)}, "
+            f"reached {range_text(each.lowest, each.highest)}{', BROKEN' * (not each.held)}"
+            for each in verdict.limits
+        }
+        facts |= {"outside the proof": "; ".join(verdict.uncovered)} if verdict.uncovered else {}
+        flown = f"{spec.name} under {self.design.controller}, {len(self.t) * spec.T:g} s"
+        return (
+            f"Run of {flown}: {'all limits held' if self.limits_held else 'A LIMIT BROKE'}",
+            facts,
+        )
 
 
 def tally_truth(tally: Tally, truth: Truth) -> None:

@@ -15,8 +15,9 @@ from hil.verify.losses import AIMED
 from hil.verify.reading import Quantity
 from hil.verify.starts import corners, fly_corners
 from hil.verify.worst_case import Adversary
+from l1rg_base.brief import Brief
 from l1rg_base.errors import DesignError, InputError
-from l1rg_base.text import shown
+from l1rg_base.text import range_text, shown
 from runtime.design.values import Design
 
 DEFAULT_RUNS, MAX_RUNS = 200, 1_000_000
@@ -32,7 +33,7 @@ class Failure(NamedTuple):
     what: str
 
 
-class Findings:
+class Findings(Brief):
     """The extremes over the cases so far, with an entry for each of `quantities`."""
 
     def __init__(self, arena: Arena) -> None:
@@ -59,6 +60,22 @@ class Findings:
     def failures(self) -> list[Failure]:
         """One for each thing that broke: the case aimed at it, or else the first."""
         return list(self._failures.values())
+
+    @property
+    def passed(self) -> bool:
+        return not self._failures
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        facts = {
+            each.name: f"reached {range_text(each.centre + low, each.centre + high)}, "
+            f"strayed {widest:.4g} in a tube of {each.tube:.4g}"
+            for each, low, high, widest in zip(
+                self.quantities, self.lowest, self.highest, self.widest, strict=True
+            )
+        }
+        verdict = "Every limit and tube held in" if self.passed else f"{self.failed} FAILED, of"
+        title = f"{verdict} {self.worst_cases} worst cases and {self.runs} random runs"
+        return title, facts | dict(self.failures)
 
 
 def worst_cases(arena: Arena) -> dict[str, tuple[str, Quantity, str | None]]:

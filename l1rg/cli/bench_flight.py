@@ -35,11 +35,17 @@ def _lost_link(run: Run) -> LinkError | None:
 
 
 def fly_on_bench(
-    design: Design, setup: Setup, reference: str | None = None, record: Path | None = None
+    design: Design,
+    setup: Setup,
+    reference: str | None = None,
+    record: Path | None = None,
+    telemetry: str | None = None,
 ) -> tuple[Run, dict[str, Any]]:
     """The run, and what to say after its verdict."""
     schedule = None if is_live(reference) else schedule_from(reference, design.spec)
-    cockpit = Cockpit(reference, lambda: None if record is None else Recorder(record, design))
+    cockpit = Cockpit(
+        reference, lambda: None if record is None else Recorder(record, design), telemetry=telemetry
+    )
     say("Starting the emulator (only its first start has to compile).")
     run = fly_bench(design, setup, schedule, cockpit.fly)
     return run, {"record": cockpit.record, "error": cockpit.failure or _lost_link(run)}

@@ -1,4 +1,4 @@
-"""What surrounds a flight on the command line: signals, references, recorder, status line."""
+"""What surrounds a flight on the command line: signals, references, record, live views."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ from l1rg.cli.text.terminal import say, working
 from runtime.flight.live_reference import LiveReference, is_live
 from runtime.flight.modes import Cause, Mode
 from runtime.flight.runner import Flight
+from runtime.flight.telemetry import Telemetry
 from runtime.record.recorder import Recorder
 from runtime.record.ring import Rows
 
@@ -60,6 +61,7 @@ class Cockpit:
     recorder: Callable[[], Recorder | None]
     core: int | None = None
     timeout: float = 5.0
+    telemetry: str | None = None
     record: str | None = None  # the file that was written
     failure: Exception | None = None
 
@@ -71,12 +73,17 @@ class Cockpit:
             if self.reference is not None and is_live(self.reference):
                 live = LiveReference(self.reference, flight.references.live, say)
                 stack.callback(live.close)
+            view = None if self.telemetry is None else Telemetry(self.telemetry, flight.design)
+            if view is not None:
+                stack.callback(view.close)
             if (recorder := self.recorder()) is not None:
                 stack.callback(self._close, recorder, flight)
             show, in_fault = stack.enter_context(working("Connecting")), False
             for rows in flight.rows(device, core=self.core, timeout=self.timeout, say=say):
                 if recorder is not None:
                     recorder.add(rows, int(flight.log.cursor.dropped), flight.tally.ending)
+                if view is not None:
+                    view.send(rows)
                 show(line := _status_line(flight, live))
                 was_in_fault, in_fault = in_fault, flight.mode[0] == Mode.FAULT
                 if in_fault != was_in_fault:

@@ -54,3 +54,8 @@ live_reference = click.option(
     metavar="SOURCE",
     help="A CSV file, `-` for lines on standard input, or udp:[ADDRESS:]PORT.",
 )
+telemetry = click.option(
+    "--telemetry",
+    metavar="udp:[ADDRESS:]PORT",
+    help="Stream the signals as JSON, for PlotJuggler. To this computer, unless one is named.",
+)

@@ -11,7 +11,9 @@ from typing import Literal
 import numpy as np
 
 from l1rg_base.arrays import Array, Matrix, Vector, frozen
+from l1rg_base.brief import Brief
 from l1rg_base.errors import InputError
+from l1rg_base.text import range_text
 
 MAX_STATES = 64
 MAX_INPUTS = 16
@@ -160,8 +162,8 @@ class SecondChoice:
     Td: float
 
 
-@dataclass(frozen=True, eq=False)
-class Spec:
+@dataclass(frozen=True, eq=False, repr=False)
+class Spec(Brief):
     """x' = A x + B (u + f) + w with the outputs C x + D u, under the law u = Kx x + Kv v.
 
     The sensors read Cm x + Dm u, and the plant feels each input `dead_time` after it is applied.
@@ -239,6 +241,15 @@ class Spec:
 
     def sample_at(self, x: Array, u: Array) -> Array:
         return _read_out(self.Cm, self.Dm, self.trim, self.trim.sample, x, u)
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        kinds = "states", "inputs", "outputs", "sensors"
+        facts = {kind: ", ".join(map(self.label, getattr(self, kind))) for kind in kinds}
+        facts["timing"] = f"T = {self.T:g} s, Td = {self.Td:g} s, a delay of {self.delay} ticks"
+        facts["timing"] += f", a dead time of {self.dead_time:g} s" * bool(self.dead_time)
+        for each in self.limits:
+            facts[f"limit on {self.label(each.name)}"] = range_text(each.low, each.high)
+        return f"Spec {self.name}", facts
 
     def label(self, name: str) -> str:
         """A name with its unit, for a table or an axis."""

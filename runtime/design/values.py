@@ -7,6 +7,8 @@ from typing import Literal
 from pydantic import TypeAdapter
 
 from l1rg_base.arrays import Array, Matrix, Vector
+from l1rg_base.brief import Brief
+from l1rg_base.text import range_text
 from runtime.design import container
 from runtime.design.spec import Box, Point, Spec
 
@@ -163,8 +165,8 @@ class Certificate:
     reachable: Box | None = None  # (p,) as `holdable`, with the rest wherever they help
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Brief):
     spec: Spec
     centred: Spec  # what the tables were made for: the spec or a narrower one, from the centre
     bandwidth: Vector  # (m,) as given, or as tuned
@@ -190,6 +192,18 @@ class Design:
         spec, m = self.spec, len(self.spec.inputs)
         others = (m + spec.states.index(name) for name in self.tables.gains.loads[m:])
         return spec.uncertainty.middle[[*range(m), *others]]
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        spec, proof = self.spec, self.certificate
+        facts = {
+            spec.label(held.name): f"limit {range_text(limit.low, limit.high)}, "
+            f"tube {held.tube.total:.4g}, left to the governor {range_text(held.low, held.high)}"
+            for limit, held in zip(spec.limits, proof.limits, strict=False)
+        }
+        facts |= {f"note {number}": note for number, note in enumerate(proof.notes, 1)}
+        verdict = "certified" if proof.certified else "NOT certified"
+        timing = f"at T = {spec.T:g} s with a delay of {spec.delay} ticks"
+        return f"Design {spec.name}: {verdict} {timing}", facts
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design file, atomically."""

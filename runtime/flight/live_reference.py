@@ -36,15 +36,19 @@ def parse_line(line: bytes, count: int) -> Array | None:
     return values if len(values) == count and np.isfinite(values).all() else None
 
 
-def _bind(source: str) -> socket.socket:
-    """Anyone who can reach the address can steer, so it is loopback unless the user names one."""
-    match = _UDP.fullmatch(source)
+def udp_address(option: str, text: str) -> tuple[str, int]:
+    """Others on a network could steer or listen, so it is loopback unless the user names one."""
+    match = _UDP.fullmatch(text)
     if match is None or not 0 < int(match["port"]) < 2**16:
-        raise InputError(f"--reference {source}: write udp:PORT or udp:ADDRESS:PORT.")
-    host = match["host"] or "127.0.0.1"
+        raise InputError(f"{option} {text}: write udp:PORT or udp:ADDRESS:PORT.")
+    return match["host"] or "127.0.0.1", int(match["port"])
+
+
+def _bind(source: str) -> socket.socket:
+    host, port = udp_address("--reference", source)
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
     try:
-        listener.bind((host, int(match["port"])))
+        listener.bind((host, port))
     except (OSError, TypeError) as error:
         listener.close()
         raise InputError(f"--reference {source}: cannot listen there ({error}).") from error

@@ -4,6 +4,7 @@ import l1rg
 def test_the_public_names():
     """A name may be added here, never taken away."""
     functions = {"design", "load_design", "load_spec", "make_spec", "simulate"}
+    functions |= {"compare", "verify"}
     classes = {
         "Controller",
         "Design",

@@ -3,17 +3,15 @@ from typing import Any
 
 import click
 
+from hil.simulation.comparison import compare
 from hil.simulation.run import Run
-from hil.simulation.simulator import simulate
 from hil.simulation.tracking import rms_error, settled_error
 from l1rg.cli import options
 from l1rg.cli.run_files import draw_comparison
 from l1rg.cli.sources import design_from, schedule_from
 from l1rg.cli.text.terminal import out, print_json, print_table, working
 from l1rg.cli.text.verdict import verdict_json
-from l1rg_base.errors import Error
 from l1rg_base.text import range_text
-from offline_design.paper.rivals import RIVALS, rival_design
 
 _ERRORS = {"rms_error": rms_error, "settled_error": settled_error}
 
@@ -64,16 +62,8 @@ def command(
     """
     design = design_from(source)
     schedule = schedule_from(reference, design.spec)
-    failures: dict[str, str] = {}
     with working("Flying l1rg") as show:
-        runs = {"l1rg": simulate(design, schedule, seed)}
-        for name in RIVALS:
-            try:
-                rival = rival_design(design.spec, name, progress=show)
-                show(f"Flying {name}")
-                runs[name] = simulate(rival, schedule, seed)
-            except Error as error:
-                failures[name] = str(error)
+        runs, failures = compare(design, schedule, seed, show)
 
     page = None if no_report else draw_comparison(runs, report)
     if as_json:

@@ -16,6 +16,7 @@ from l1rg.cli.sources import check_destination, design_from
 @bench_options
 @options.live_reference
 @click.option("--record", type=options.FILE, help="Write a flight record.")
+@options.telemetry
 @options.csv
 @options.report
 @options.no_report
@@ -26,6 +27,7 @@ def command(
     setup: Setup,
     reference: str | None,
     record: Path | None,
+    telemetry: str | None,
     csv: Path | None,
     report: Path | None,
     no_report: bool,
@@ -34,5 +36,5 @@ def command(
     """Fly the scenario over a serial line, against the emulator in a second process."""
     check_destination(csv, source, reference, record)
     design = design_from(source, controller, keep_delay=True)
-    run, notes = fly_on_bench(design, setup, reference, record)
+    run, notes = fly_on_bench(design, setup, reference, record, telemetry)
     return finish(run, as_json, csv, report, no_report, **notes)

@@ -37,6 +37,7 @@ def _recorder(design: Design, record: str) -> Recorder | None:
     "--record", default=".", metavar="PATH", help="A file or folder for the flight record [.]."
 )
 @click.option("--no-record", is_flag=True, help="Keep no record.")
+@options.telemetry
 @click.option("--core", type=click.IntRange(0), help="The core for the loop [the last].")
 @click.option(
     "--timeout",
@@ -54,6 +55,7 @@ def command(
     scenario: bool,
     record: str,
     no_record: bool,
+    telemetry: str | None,
     core: int | None,
     timeout: float,
     uncertified: bool,
@@ -74,7 +76,11 @@ def command(
     with working("Compiling (the first time only)"):
         flight = Flight(design, schedule)
     cockpit = Cockpit(
-        reference, lambda: None if no_record else _recorder(design, record), core, timeout
+        reference,
+        lambda: None if no_record else _recorder(design, record),
+        core,
+        timeout,
+        telemetry,
     )
     for _ in cockpit.fly(flight, port):
         pass

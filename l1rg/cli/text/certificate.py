@@ -5,6 +5,7 @@ from typing import Any
 
 from l1rg.cli.text.terminal import out, print_table
 from l1rg_base.text import range_text
+from offline_design.robustness import input_margins
 from runtime.design.reach import resting_command
 from runtime.design.spec import Box, Spec
 from runtime.design.values import Design
@@ -41,6 +42,10 @@ def certificate_json(design: Design) -> dict[str, Any]:
         "figures": proof.figures,
         "notes": proof.notes,
         "units": spec.units,
+        "margins": {
+            name: {key: getattr(each, key) for key in ("gain", "phase", "delay", "crossover")}
+            for name, each in input_margins(design).items()
+        },
     }
     for key, box in {"holdable": proof.holdable, "reachable": proof.reachable}.items():
         if box is not None:
@@ -83,6 +88,12 @@ def print_certificate(design: Design) -> None:
             for each in proof.conditions
         ]
         print_table(["condition", "left", "right", "holds"], conditions)
+    if margins := input_margins(design):
+        rows = [
+            [name, "{:.3g} to {:.3g}".format(*each.gain), f"{each.phase:.3g}", f"{each.delay:.3g}"]
+            for name, each in margins.items()
+        ]
+        print_table(["margins at", "gain factor", "phase (deg)", "delay (s)"], rows)
 
     limited = {limit.name for limit in spec.limits}
     others = [

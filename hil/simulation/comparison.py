@@ -1,0 +1,25 @@
+"""One scenario under l1rg and under its rivals."""
+
+from collections.abc import Callable
+
+from hil.simulation.run import Run
+from hil.simulation.simulator import simulate
+from l1rg_base.errors import Error
+from offline_design.paper.rivals import RIVALS, rival_design
+from runtime.design.spec import Schedule
+from runtime.design.values import Design
+
+
+def compare(
+    design: Design, schedule: Schedule | None, seed: int, progress: Callable[[str], object] = str
+) -> tuple[dict[str, Run], dict[str, str]]:
+    """By controller: the runs, and why any rival did not fly."""
+    runs, failures = {"l1rg": simulate(design, schedule, seed)}, dict[str, str]()
+    for name in RIVALS:
+        try:
+            rival = rival_design(design.spec, name, progress=progress)
+            progress(f"Flying {name}")
+            runs[name] = simulate(rival, schedule, seed)
+        except Error as error:
+            failures[name] = str(error)
+    return runs, failures
