@@ -25,7 +25,7 @@ from hil.report.view import view_of
 
 _DPI, _WIDTH, _HEIGHT = 190, 4.4, 2.5  # inches
 _TITLE = 0.26  # inches at the top of a panel; a page cuts them off, and sets the title as text
-_LEFT, _RIGHT = 0.15, 0.97  # of the axes, as shares of the width
+_LEFT, _RIGHT = 0.15, 0.955  # of the axes, as shares of the width
 _KEY_ROW = 0.2
 _DASHES = (0, (4, 2.5))
 _SETTINGS: dict[Any, Any] = {
