@@ -2,18 +2,22 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hil.mat_file import write_mat
 from hil.simulation.run import write_table
 from l1rg_base.arrays import Array
 from l1rg_base.atomic_file import atomic_file
 from l1rg_base.errors import InputError
+from runtime.design.values import Design
 from runtime.law.status import ANSWERED
 from runtime.record.file import Record
+from runtime.record.ring import Rows, new_rows
 from runtime.record.seen import felt_inputs, seen_states
 
 _SCALARS = ("tick", "mode", "cause", "status", "missed", "clipped", "stood_in")
@@ -24,23 +28,29 @@ class Signal(NamedTuple):
     values: Array  # (rows, len(names))
 
 
-def _signals(record: Record) -> tuple[dict[str, Array], dict[str, Signal]]:
-    """The scalars and the vectors that are exported, by name."""
-    spec, m = record.design.spec, len(record.design.spec.inputs)
-    trace = record.rows.trace(record.design)
+class Piece(NamedTuple):
+    """What is exported of some rows, by name."""
+
+    scalars: dict[str, Array]
+    vectors: dict[str, Signal]
+    fresh: NDArray[np.bool_]
+
+
+def _piece(design: Design, rows: Rows, first_ns: int) -> Piece:
+    spec, m, trace = design.spec, len(design.spec.inputs), rows.trace(design)
     entries = trace.entries
     answered = (entries["status"] & ANSWERED != 0)[:, None]
     scalars = {"t": (entries["tick"] * spec.T).round(12)}
     scalars |= {name: entries[name].astype(np.float64) for name in _SCALARS}
-    scalars["received"] = (entries["received_ns"] - entries["received_ns"][:1]) / 1e9
+    scalars["received"] = (entries["received_ns"] - first_ns) / 1e9
     scalars["latency"] = entries["latency_ns"] / 1e9
     states = (
         trace.y + (spec.trim.x - spec.trim.sample)
         if spec.measures_states
-        else seen_states(record.design, trace)
+        else seen_states(design, trace)
     )
     with np.errstate(all="ignore"):
-        outputs = spec.outputs_at(states, felt_inputs(record.design, trace))
+        outputs = spec.outputs_at(states, felt_inputs(design, trace))
     vectors = {
         "x": Signal(spec.states, states),
         "applied": Signal(spec.inputs, trace.applied),
@@ -53,28 +63,42 @@ def _signals(record: Record) -> tuple[dict[str, Array], dict[str, Signal]]:
         "sigma": Signal(spec.inputs, trace.sigma[:, :m]),
         "xe": Signal(spec.states, trace.xe),
         "sample": Signal(spec.sensors, trace.y[:, : 0 if spec.measures_states else None]),
-        "w": Signal(record.design.tables.gains.loads[m:], trace.sigma[:, m:]),
+        "w": Signal(design.tables.gains.loads[m:], trace.sigma[:, m:]),
     }
-    return scalars, {key: each for key, each in vectors.items() if each.values.shape[1]}
+    vectors = {key: each for key, each in vectors.items() if each.values.shape[1]}
+    return Piece(scalars, vectors, entries["fresh"])
+
+
+def _layout(design: Design) -> Piece:
+    """A piece of no rows, for its names."""
+    return _piece(design, new_rows(design, 0), 0)
+
+
+def _pieces(record: Record) -> Iterator[Piece]:
+    first_ns = None
+    for rows in record.pieces():
+        if len(rows.entries):
+            first_ns = int(rows.entries["received_ns"][0]) if first_ns is None else first_ns
+            yield _piece(record.design, rows, first_ns)
+
+
+def _tables(record: Record) -> Iterator[Array]:
+    for scalars, vectors, _ in _pieces(record):
+        yield np.column_stack([*scalars.values(), *(each.values for each in vectors.values())])
 
 
 def _write_csv(record: Record, path: Path) -> None:
-    scalars, vectors = _signals(record)
+    scalars, vectors, _ = _layout(record.design)
     names = [*scalars, *(f"{key}_{name}" for key, each in vectors.items() for name in each.names)]
-    columns = [*scalars.values(), *(each.values for each in vectors.values())]
-    write_table(path, names, np.column_stack(columns))
+    write_table(path, names, _tables(record))
 
 
 def _write_mat(record: Record, path: Path) -> None:
-    from scipy.io import savemat
-
-    (scalars, vectors), spec = _signals(record), record.design.spec
+    (scalars, vectors, _), spec = _layout(record.design), record.design.spec
+    widths = dict.fromkeys(scalars, 1) | {key: len(each.names) for key, each in vectors.items()}
     names = {"states": spec.states, "inputs": spec.inputs, "outputs": spec.outputs}
     names |= {"sensors": spec.sensors, "loads": record.design.tables.gains.loads}
-    variables = scalars | {key: each.values for key, each in vectors.items()}
-    variables |= {key: np.array(each, dtype=object) for key, each in names.items()}
-    with atomic_file(path) as file:
-        savemat(file, variables, oned_as="column", do_compression=True)
+    write_mat(path, widths, record.count, _tables(record), names)
 
 
 def _numbers(names: tuple[str, ...], values: list[float]) -> dict[str, float | None]:
@@ -82,36 +106,44 @@ def _numbers(names: tuple[str, ...], values: list[float]) -> dict[str, float | N
     return {name: x if math.isfinite(x) else None for name, x in zip(names, values, strict=True)}
 
 
+def _messages(record: Record) -> Iterator[tuple[int, bytes]]:
+    """Each tick's nanoseconds since the first, and its JSON."""
+    tick, received, elapsed = None, 0.0, 0.0  # of the row before
+    for scalars, vectors, fresh in _pieces(record):
+        # By the board's ticks, which frames read together do not share; an arming starts them anew.
+        tick = scalars["tick"][0] - 1 if tick is None else tick
+        steps = np.diff(scalars["tick"], prepend=tick) * record.design.spec.T
+        pauses = np.diff(scalars["received"], prepend=received)
+        passed = np.clip(np.where(fresh | (steps <= 0), pauses, steps), 0, 1e6) * 1e9
+        times = np.cumsum(np.append(elapsed, passed))[1:]
+        tick, received, elapsed = scalars["tick"][-1], scalars["received"][-1], times[-1]
+        table = np.column_stack(list(scalars.values()))
+        for row, time in enumerate(times.round().astype(np.uint64).tolist()):
+            message = _numbers(tuple(scalars), table[row].tolist()) | {
+                key: _numbers(each.names, each.values[row].tolist())
+                for key, each in vectors.items()
+            }
+            yield time, json.dumps(message).encode()
+
+
 def _write_mcap(record: Record, path: Path) -> None:
     """One JSON message a tick on /l1rg, stamped with the time since the first."""
     from mcap.writer import Writer
 
-    scalars, vectors = _signals(record)
+    scalars, vectors, _ = _layout(record.design)
     number = {"type": "number"}
     properties = dict.fromkeys(scalars, number) | {
         key: {"type": "object", "properties": dict.fromkeys(each.names, number)}
         for key, each in vectors.items()
     }
     schema = json.dumps({"type": "object", "properties": properties}).encode()
-    table = np.column_stack(list(scalars.values()))
-    # By the board's ticks, which frames read together do not share; an arming starts them anew.
-    steps = np.diff(scalars["tick"], prepend=scalars["tick"][:1] - 1) * record.design.spec.T
-    pauses = np.diff(scalars["received"], prepend=0)
-    anew = record.rows.entries["fresh"] | (steps <= 0)
-    times = (
-        np.cumsum(np.clip(np.where(anew, pauses, steps), 0, 1e6) * 1e9).round().astype(np.uint64)
-    )
     with atomic_file(path) as file:
         writer = Writer(file)
         writer.start(library="l1rg")
         schema_id = writer.register_schema("l1rg.Tick", "jsonschema", schema)
         channel = writer.register_channel("/l1rg", "json", schema_id)
-        for row, time in enumerate(times.tolist()):
-            message = _numbers(tuple(scalars), table[row].tolist()) | {
-                key: _numbers(each.names, each.values[row].tolist())
-                for key, each in vectors.items()
-            }
-            writer.add_message(channel, time, json.dumps(message).encode(), time, row)
+        for row, (time, message) in enumerate(_messages(record)):
+            writer.add_message(channel, time, message, time, row)
         writer.finish()
 
 

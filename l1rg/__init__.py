@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil.recorded_flight import load_record
     from hil.simulation.run import Run
     from l1rg.api import design, load_spec, simulate
     from l1rg_base.errors import DesignError, Error, InputError
@@ -31,6 +32,7 @@ __all__ = [
     "Status",
     "design",
     "load_design",
+    "load_record",
     "load_spec",
     "make_spec",
     "simulate",
@@ -38,6 +40,7 @@ __all__ = [
 
 _HOMES = {
     "l1rg_base.errors": ("DesignError", "Error", "InputError"),
+    "hil.recorded_flight": ("load_record",),
     "hil.simulation.run": ("Run",),
     "l1rg.api": ("design", "load_spec", "simulate"),
     "offline_design.spec.reader": ("make_spec",),

@@ -1,7 +1,6 @@
 """The plots against time: tracking, limits, uncertainty, adaptive inputs and the tube."""
 
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -41,9 +40,7 @@ def _size(signals: Signals, weights: Array) -> float:
 
 def tracking_error(signals: Signals, j: int) -> float:
     """The root mean square of r - y, over the ticks where both are known."""
-    error = signals.r[:, j] - signals.output(j)
-    known = error[~np.isnan(error)]
-    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
+    return signals.totals.rms_error(j)
 
 
 def tracking_panel(signals: Signals, j: int, style: Style) -> Panel:
@@ -132,19 +129,10 @@ def _load_panel(signals: Signals, column: int, truth: Array | None) -> Panel:
         panel = _within(title, curve(_TRUE, truth), _DECLARED.label, bound, middle)
     if design.controller == "l1rg" and name in loads:
         index = loads.index(name)
-        estimate = _filtered(signals.sigma[:, index] - middle, design.tables.gains.pole[index])
-        panel.curves.append(curve(_ESTIMATE, middle + estimate))
+        panel.curves.append(curve(_ESTIMATE, signals.filtered[:, index]))
         panel = replace(panel, reach=_reach(max(bound, design.certificate.estimate_bound[index])))
     # Noise may carry the estimate past the bound, so beyond it is no forbidden ground.
     return replace(panel, bounds=(Bounds(_DECLARED, middle - bound, middle + bound, shaded=False),))
-
-
-def _filtered(sigma: Array, pole: float) -> Array:
-    """As the law filters it. Unfiltered, a noisy sensor's estimate is a solid band."""
-    known, g = np.isfinite(sigma), np.full(len(sigma), np.nan)
-    steps = accumulate((1 - pole) * sigma[known], lambda last, new: pole * last + new)
-    g[known] = np.fromiter(steps, float)
-    return g
 
 
 def _uncertainty(signals: Signals) -> Picture:

@@ -5,10 +5,10 @@ import numpy as np
 from hil.report.picture import BLUE, GREY, INK, ORANGE, PURPLE, RED, Mark, Panel, Picture, Style
 from hil.report.signals import Signals
 from hil.report.timeline import Timeline
+from hil.report.totals import Spread
 from l1rg_base.arrays import Array
 from runtime.flight.modes import Cause, Mode
 from runtime.law.status import ALARMS, BAD_SAMPLE, DISAGREED
-from runtime.record.clock import counts_anew, increments
 
 _FALLBACK = Style("ticks on the fallback", GREY, "area")
 _OUTAGE = Style("mostly on the fallback", "#dfe3e8", "area")
@@ -21,15 +21,9 @@ _ARMING = Style("armed again", INK, width=0.7)
 _LINE = Style("", BLUE, width=1.0)
 
 
-def _missed(signals: Signals) -> Array:
-    """Ticks without a command up to each row of the log, over all armings."""
-    entries = signals.entries
-    return np.cumsum(increments(entries["missed"], 0, counts_anew(entries)), dtype=np.float64)
-
-
 def _fallback_share(signals: Signals) -> Array:
     """For each bin. The board only counts, so a gap's misses are spread evenly over it."""
-    time, missed = signals.time, _missed(signals)
+    time, missed = signals.time, signals.missed
     ticks = np.concatenate([time.edges[:1] - 1, signals.logged, time.ticks[-1:] + 1])
     # A bench also knows of those that came after the last frame.
     total = max(signals.verdict.missed, missed.max(initial=0))
@@ -55,16 +49,15 @@ def marks(signals: Signals) -> tuple[Mark, ...]:
     return tuple(mark for mark in found if len(mark.spans))
 
 
-def _spread(values: Array, unit: str) -> str:
-    known = values[~np.isnan(values)]
-    if len(known) == 0:
+def _spread(spread: Spread, unit: str) -> str:
+    if (found := spread.percentiles([50, 99, 100])) is None:
         return ""
-    median, high, most = np.percentile(known, [50, 99, 100])
+    median, high, most = found
     return f"median {median:.3g}, 99% {high:.3g}, max {most:.4g} {unit}"
 
 
 def _causes(signals: Signals) -> str:
-    counts = np.bincount(signals.entries["cause"], minlength=len(Cause))
+    counts = signals.totals.causes
     found = [
         f"{cause.name.lower().replace('_', ' ')} ({counts[cause]:,} samples)"
         for cause in Cause
@@ -75,28 +68,25 @@ def _causes(signals: Signals) -> str:
 
 def link_picture(signals: Signals) -> Picture:
     """Empty for a simulation, which has no link."""
-    entries, spec = signals.entries, signals.design.spec
+    entries, spec, totals = signals.entries, signals.design.spec, signals.totals
     if not (entries["received_ns"].any() or (signals.measured and len(entries))):
         return Picture("link", "", "", [])
     time = Timeline(signals.logged, spec.T)
     latency = entries["latency_ns"] / 1e3
-    intervals = np.diff(entries["received_ns"], prepend=0) / 1e6
-    intervals[0] = intervals[entries["fresh"]] = np.nan
-    running = np.count_nonzero(entries["mode"] == Mode.RUNNING)
     panels = [
         Panel(
             "mode",
             [time.curve(_LINE, entries["mode"].astype(np.float64))],
-            f"running at {running:,} of {len(entries):,} samples",
+            f"running at {totals.running:,} of {totals.samples:,} samples",
             levels=tuple(mode.name.lower() for mode in Mode),
         ),
         Panel(
             "missed ticks so far",
-            [time.curve(_LINE, _missed(signals))],
+            [time.curve(_LINE, signals.missed)],
             f"{signals.verdict.missed:,} of {signals.verdict.ticks:,}",
         ),
-        Panel("latency", [time.curve(_LINE, latency)], _spread(latency, "µs")),
-        Panel("frame spacing", [time.curve(_LINE, intervals)], _spread(intervals, "ms")),
+        Panel("latency", [time.curve(_LINE, latency)], _spread(totals.latency, "µs")),
+        Panel("frame spacing", [time.curve(_LINE, signals.spacing)], _spread(totals.spacing, "ms")),
     ]
     caption = (
         "Latency runs from reading a frame to writing its command. With the time on the wire it "

@@ -4,7 +4,8 @@ import numpy as np
 
 from hil.report.histories import COMMAND
 from hil.report.picture import BLUE, GREEN, GREY, INK, Curve, Panel, Picture, Style
-from hil.report.signals import Signals
+from hil.report.signals import PATH_POINTS, Signals
+from hil.report.timeline import extreme_rows
 from l1rg_base.arrays import Array
 from runtime.design.reach import at_rest
 from runtime.design.spec import Box
@@ -16,7 +17,6 @@ _WISH = Style("references asked for", INK, "dots")
 _IN_VIEW = 4  # times the range in which the plant can rest
 _MAX_CUTS = 500
 _CLOSE = 1e-4  # of a row's bound, which is about 1: far less than a pixel
-_PATH_POINTS = 4000
 
 
 def polygon(design: Design, plane: Array, outputs: tuple[int, int]) -> Array:
@@ -95,8 +95,10 @@ def _path(design: Design, style: Style, values: Array, pair: tuple[int, int]) ->
     points = values[:, columns].clip(commands.low[columns], commands.high[columns])
     points = points[~np.isnan(points).any(axis=1)]
     points = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
-    rows = np.linspace(0, len(points) - 1, min(len(points), _PATH_POINTS)).round().astype(int)
-    return Curve(style, *points[rows].T)
+    if len(points) > PATH_POINTS:
+        stretches = np.arange(len(points)) * (PATH_POINTS // 2) // len(points)
+        points = points[extreme_rows(points.T, stretches)]
+    return Curve(style, *points.T)
 
 
 def wishes(signals: Signals, pair: tuple[int, int]) -> Curve:

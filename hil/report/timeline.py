@@ -1,5 +1,8 @@
 """Thinning a long series to about a bin for each pixel, without losing a peak."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +10,21 @@ from hil.report.picture import Curve, Style
 from l1rg_base.arrays import Array
 
 BINS = 800
+
+
+def extreme_rows(series: Iterable[Array], bins: NDArray[Any]) -> NDArray[np.bool_]:
+    """Each bin's first and last row, and a row for its least and its greatest of each series.
+
+    `bins` numbers the bin of each row, and does not fall.
+    """
+    begins = np.diff(bins, prepend=bins[:1] - 1) != 0
+    firsts, which = np.flatnonzero(begins), np.cumsum(begins) - 1
+    kept = begins | np.roll(begins, -1)
+    for values in series:
+        for extreme in (np.fmin, np.fmax):
+            (rows,) = np.nonzero(values == extreme.reduceat(values, firsts)[which])
+            kept[rows[np.diff(which[rows], prepend=-1) > 0]] = True
+    return np.asarray(kept)
 
 
 class Timeline:

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -121,19 +122,25 @@ def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> 
     )
 
 
-def write_table(path: str | os.PathLike[str], names: list[str], columns: Array) -> None:
+def write_table(path: str | os.PathLike[str], names: list[str], pieces: Iterable[Array]) -> None:
     """A CSV file of numbers. A name that a spreadsheet would run is marked as text."""
     header = [f"'{name}" if name[0] in "=+-@" else name for name in names]
     with atomic_file(path) as file:
-        for start in range(0, max(len(columns), 1), _CSV_ROWS):
-            text = io.StringIO()
-            rows = columns[start : start + _CSV_ROWS].tolist()
-            csv.writer(text, lineterminator="\n").writerows(rows if start else [header, *rows])
-            file.write(text.getvalue().encode())
+        file.write(_csv_lines([header]))
+        for piece in pieces:
+            for start in range(0, len(piece), _CSV_ROWS):
+                file.write(_csv_lines(piece[start : start + _CSV_ROWS].tolist()))
+
+
+def _csv_lines(rows: list[list[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
 
 
 def write_csv(run: Run, path: str | os.PathLike[str]) -> None:
     spec = run.design.spec
     names = ["t", *spec.states, *spec.inputs]
     names += [f"{signal}_{name}" for signal in "rvy" for name in spec.outputs]
-    write_table(path, names, np.column_stack([run.t.round(12), run.x, run.u, run.r, run.v, run.y]))
+    table = np.column_stack([run.t.round(12), run.x, run.u, run.r, run.v, run.y])
+    write_table(path, names, [table])

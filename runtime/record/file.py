@@ -7,7 +7,8 @@ import os
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
@@ -25,6 +26,7 @@ from runtime.record.tally import Ending
 
 FORMAT = 2
 MAX_CHUNK_ROWS = 4096
+PIECE_ROWS = 20_000
 _HEADER = re.compile(re.escape(RECORD_MAGIC) + rb"(\d{1,6}) (\d{1,12})\n")
 # Rows in this chunk, its packed size, and the rows dropped so far; then a CRC of it all.
 _CHUNK, _CRC = struct.Struct("<IIQ"), struct.Struct("<I")
@@ -33,11 +35,27 @@ _ENDING = struct.Struct("<I?")  # the body of a chunk of no rows
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """A flight's rows, which are read a piece at a time and as often as needed."""
+
     design: Design
-    rows: Rows
-    dropped: int  # rows that the recorder could not keep
-    unread: int  # bytes after the last whole chunk
+    chunks: Iterable[Rows]  # of any lengths; each iteration starts from the first
+    count: int  # of rows
+    dropped: int = 0  # rows that the recorder could not keep
+    unread: int = 0  # bytes after the last whole chunk
     ending: Ending = field(default_factory=Ending)
+    piece_rows: int = PIECE_ROWS
+
+    def pieces(self) -> Iterator[Rows]:
+        """All are `piece_rows` long but the last. A record of no rows has one, which is empty."""
+        parts, room = [], self.piece_rows
+        for entries, values in self.chunks:
+            while len(entries) > room:
+                parts.append(Rows(entries[:room], values[:room]))
+                yield join_rows(self.design, parts)
+                entries, values, parts, room = entries[room:], values[room:], [], self.piece_rows
+            parts.append(Rows(entries, values))
+            room -= len(entries)
+        yield join_rows(self.design, parts)
 
     @property
     def losses(self) -> list[str]:
@@ -127,20 +145,69 @@ def _upgrade_format_1(rows: Rows, n: int) -> Rows:
     return Rows(entries, np.hstack([rows.values, xe]))
 
 
-def load_record(path: str | os.PathLike[str]) -> Record:
+def _contents(file: BinaryIO, version: int, design: Design) -> Iterator[tuple[Rows | Ending, int]]:
+    """As `_chunks`, with the rows in today's format."""
+    empty, n = new_rows(design, 0), len(design.spec.states)
+    if version == 1:
+        empty = Rows(FirstEntry.array(0), empty.values[:, :-n])
+    for part, dropped in _chunks(file, empty):
+        if version == 1 and isinstance(part, Rows):
+            yield _upgrade_format_1(part, n), dropped
+        else:
+            yield part, dropped
+
+
+@contextmanager
+def _reading(path: Path, name: str) -> Iterator[BinaryIO]:
     try:
-        with Path(path).open("rb") as file:
-            version, design = _read_header(file, os.fspath(path))
-            empty, n = new_rows(design, 0), len(design.spec.states)
-            if version == 1:
-                empty = Rows(FirstEntry.array(0), empty.values[:, :-n])
-            parts, dropped, ending, end = [], 0, Ending(), file.tell()
-            for part, dropped_so_far in _chunks(file, empty):
-                if isinstance(part, Rows):
-                    parts.append(_upgrade_format_1(part, n) if version == 1 else part)
-                ending = part if isinstance(part, Ending) else Ending()
-                dropped, end = dropped_so_far, file.tell()
-            unread = file.seek(0, os.SEEK_END) - end
+        with path.open("rb") as file:
+            yield file
     except OSError as error:
-        raise InputError(f"{os.fspath(path)}: {error.strerror}.") from error
-    return Record(design, join_rows(design, parts), dropped, unread, ending)
+        raise InputError(f"{name}: {error.strerror}.") from error
+
+
+@dataclass(frozen=True, eq=False)
+class _Stored:
+    """The chunks that a file had when it was opened. A flight may still be adding to it."""
+
+    path: Path
+    name: str
+    version: int
+    design: Design
+    start: int
+    end: int
+    seal: bytes  # the CRC that the last of them ends in
+
+    def __iter__(self) -> Iterator[Rows]:
+        with _reading(self.path, self.name) as file:
+            if _seal(file, self.end) == self.seal:
+                file.seek(self.start)
+                contents = _contents(file, self.version, self.design)
+                while (at := file.tell()) < self.end and (found := next(contents, None)):
+                    if isinstance(found[0], Rows):
+                        yield found[0]
+                if at == self.end:
+                    return
+        raise InputError(f"{self.name} changed while it was being read.")
+
+
+def _seal(file: BinaryIO, end: int) -> bytes:
+    file.seek(end - _CRC.size)
+    return file.read(_CRC.size)
+
+
+def open_record(path: str | os.PathLike[str]) -> Record:
+    """Checks and counts every chunk, and keeps none."""
+    if "\0" in (name := os.fspath(path)):
+        raise InputError(f"{name!r} cannot be the name of a file.")
+    with _reading(Path(path), name) as file:
+        version, design = _read_header(file, name)
+        start = end = file.tell()
+        count, dropped, ending = 0, 0, Ending()
+        for part, dropped_so_far in _contents(file, version, design):
+            count += len(part.entries) if isinstance(part, Rows) else 0
+            ending = part if isinstance(part, Ending) else Ending()
+            dropped, end = dropped_so_far, file.tell()
+        unread = file.seek(0, os.SEEK_END) - end
+        stored = _Stored(Path(path).absolute(), name, version, design, start, end, _seal(file, end))
+    return Record(design, stored, count, dropped, unread, ending)

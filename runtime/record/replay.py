@@ -1,5 +1,6 @@
 """Running a record's inputs through the tick again, to find the first output that differs."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,7 @@ from runtime.law.memory import Memory, Sample, new_memory, new_sample
 from runtime.law.status import ANSWERED
 from runtime.law.tick import run_tick, tick_address
 from runtime.record.file import Record
-from runtime.record.ring import Log, begin_row, new_log, publish_row, take_rows
-
-_BATCH = 4096
+from runtime.record.ring import Log, Rows, begin_row, new_log, publish_row, take_rows
 
 
 class Difference(NamedTuple):
@@ -66,25 +65,31 @@ def _tick_rows(
         publish_row(log)
 
 
-def _known(entries: NDArray[Any]) -> NDArray[np.intp]:
-    """The rows with an unbroken history since an arming."""
-    index = np.arange(len(entries))
-    last_arming = np.maximum.accumulate(np.where(entries["fresh"], index, -1))
-    last_drop = np.maximum.accumulate(np.where(entries["after_drop"], index, -1))
-    return np.flatnonzero((last_arming >= 0) & (last_arming >= last_drop))
+def _known(record: Record) -> Iterator[tuple[Rows, NDArray[np.intp], int]]:
+    """Of each piece: the rows with an unbroken history since an arming, their numbers in the
+    record, and how many others there are."""
+    start, last_arming, last_drop = 0, -1, -1
+    for rows in record.pieces():
+        entries, index = rows.entries, start + np.arange(len(rows.entries))
+        armings = np.maximum.accumulate(np.where(entries["fresh"], index, last_arming))
+        drops = np.maximum.accumulate(np.where(entries["after_drop"], index, last_drop))
+        known = np.flatnonzero((armings >= 0) & (armings >= drops))
+        yield rows.select(known), index[known], len(entries) - len(known)
+        start += len(entries)
+        last_arming, last_drop = armings.max(initial=-1), drops.max(initial=-1)
 
 
 def replay(record: Record) -> Replay:
     """Commands, feedforwards, v and statuses are compared bit for bit."""
     spec, law = record.design.spec, law_of(record.design)
-    memory, sample, log = new_memory(law), new_sample(law), new_log(record.design, _BATCH)
+    memory, sample = new_memory(law), new_sample(law)
+    log = new_log(record.design, record.piece_rows)
     names = ["status", *spec.inputs, *(f"the feedforward of {name}" for name in spec.inputs)]
     names += [f"the governed command of {name}" for name in spec.outputs]
-    known, commands = _known(record.rows.entries), 0
-    skipped = len(record.rows.entries) - len(known)
-    for start in range(0, len(known), _BATCH):
-        rows = known[start : start + _BATCH]
-        then = record.rows.select(rows).as_logged(record.design)
+    commands, skipped, pieces = 0, 0, _known(record)
+    for known, rows, unknown in pieces:
+        skipped += unknown
+        then = known.as_logged(record.design)
         inputs = np.ascontiguousarray(
             np.hstack([then.y, then.applied, then.r, then.target, then.xn, then.in_force])
         )
@@ -102,6 +107,7 @@ def replay(record: Record) -> Replay:
             row, column = np.argwhere(differs)[0]
             where = int(rows[row]), int(then.entries["tick"][row]), names[column]
             values = float(recorded[row, column]), float(recomputed[row, column])
+            skipped += sum(later for *_, later in pieces)
             return Replay(
                 commands + int(answered[:row].sum()), skipped, Difference(*where, *values)
             )

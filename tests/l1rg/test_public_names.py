@@ -3,7 +3,7 @@ import l1rg
 
 def test_the_public_names():
     """A name may be added here, never taken away."""
-    functions = {"design", "load_design", "load_spec", "make_spec", "simulate"}
+    functions = {"design", "load_design", "load_record", "load_spec", "make_spec", "simulate"}
     classes = {
         "Controller",
         "Design",

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from bench_rig import bench_rows
 from random_plants import owned_tables
+from record_rig import record_with
 from scipy.signal import cont2discrete
 from spec_cases import cart, changed, tables
 
@@ -21,7 +22,6 @@ from hil.verify.verifier import verify
 from l1rg.cli.main import run as l1rg_main
 from offline_design.paper.rivals import rival_design
 from runtime.flight.arming import protocol_of
-from runtime.record.file import Record
 from runtime.record.replay import replay
 
 # Seconds to come within 2% of the last step: one and a half times what a prototype took.
@@ -50,7 +50,7 @@ def test_on_a_lossy_bench_it_is_inside_the_proof_and_its_record_is_absolute(name
     design = rig(name)
     run, rows = bench_rows(design, drop=0.2)
     assert run.limits_held and not run.verdict.uncovered and run.verdict.missed > 20
-    record = Record(design, rows, 0, 0)
+    record = record_with(design, rows)
     signals, at = signals_of_record(record), rows.entries["tick"]
     assert replay(record).difference is None and signals.verdict.limits_held
     np.testing.assert_allclose(signals.r[-1], tables(name)["scenario"]["reference"][-1][1:])

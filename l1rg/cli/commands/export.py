@@ -6,7 +6,7 @@ from hil.export import WRITERS, format_of
 from l1rg.cli import options
 from l1rg.cli.text.terminal import out, print_json, say, working
 from l1rg_base.errors import InputError
-from runtime.record.file import load_record
+from runtime.record.file import open_record
 
 
 @click.command("export")
@@ -17,7 +17,7 @@ from runtime.record.file import load_record
 def command(path: Path, output: Path | None, kind: str | None, as_json: bool) -> int:
     """Write a flight record as CSV, as .mat, or as MCAP for Foxglove and PlotJuggler."""
     kind = kind or ("csv" if output is None else format_of(output))
-    record = load_record(path)
+    record = open_record(path)
     if output is None:
         output = path.with_suffix(f".{kind}")
         if output.exists():
@@ -27,7 +27,7 @@ def command(path: Path, output: Path | None, kind: str | None, as_json: bool) ->
     for loss in record.losses:
         say(loss)
     if as_json:
-        print_json({"file": str(output), "ticks": len(record.rows.entries)})
+        print_json({"file": str(output), "ticks": record.count})
     else:
-        out.print(f"Wrote {len(record.rows.entries)} ticks to {output}.")
+        out.print(f"Wrote {record.count} ticks to {output}.")
     return 0

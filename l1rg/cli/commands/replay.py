@@ -4,7 +4,7 @@ import click
 
 from l1rg.cli import options
 from l1rg.cli.text.terminal import out, print_json, say, working
-from runtime.record.file import load_record
+from runtime.record.file import open_record
 from runtime.record.replay import replay
 
 
@@ -13,13 +13,13 @@ from runtime.record.replay import replay
 @options.as_json
 def command(path: Path, as_json: bool) -> int:
     """Recompute every command of a flight record, and report the first that differs."""
-    record = load_record(path)
     with working("Replaying"):
+        record = open_record(path)
         commands, skipped, difference = replay(record)
     for loss in record.losses:
         say(loss)
     if as_json:
-        result = {"identical": difference is None, "ticks": len(record.rows.entries)}
+        result = {"identical": difference is None, "ticks": record.count}
         result |= {"commands": commands, "skipped": skipped, "dropped": record.dropped}
         print_json(result | {"difference": difference and difference._asdict()})
     elif difference is None:

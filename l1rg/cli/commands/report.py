@@ -7,7 +7,7 @@ from l1rg.cli import options
 from l1rg.cli.run_files import REPORTS, draw_into
 from l1rg.cli.text.terminal import out, print_json, working
 from l1rg.cli.text.verdict import print_verdict, verdict_json
-from runtime.record.file import load_record
+from runtime.record.file import open_record
 
 
 @click.command("report")
@@ -22,7 +22,7 @@ def command(source: Path, output: Path | None, as_json: bool) -> int:
     from hil.report.signals import signals_of_record
 
     with working("Reading the record"):
-        record = load_record(source)
+        record = open_record(source)
         signals = signals_of_record(record)
     folder = output or REPORTS / (source.stem.strip(".") or "record")
     page = draw_into(folder, partial(write_signals, signals, notes=record.losses))

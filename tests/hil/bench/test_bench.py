@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from bench_rig import bench_rows, fly_in_process, shortened
+from record_rig import record_with
 from spec_cases import changed, tables
 
 import l1rg
 from hil.bench.channel import Faults, Outage, new_channel, post, take
 from runtime.flight.modes import Mode
-from runtime.record.file import Record
 from runtime.record.replay import replay
 
 STEPS = [[0, 9, 6.5], [2, 0, 0]]
@@ -38,7 +38,7 @@ def test_lockstep_matches_it_with_an_observer_gusts_and_dead_time_too(name):
     assert run.verdict.missed == 0 and not run.verdict.uncovered and run.w.any()
     rounding = [design.certificate.tube[name].causes["margins"] for name in design.spec.states]
     assert np.all(np.abs(run.x - simulated.x) <= rounding)
-    assert replay(Record(design, rows, 0, 0)) == (1000, 0, None)
+    assert replay(record_with(design, rows)) == (1000, 0, None)
 
 
 @pytest.mark.parametrize("name", ["car_lane", "rotary_pendulum"])

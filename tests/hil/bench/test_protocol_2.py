@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import reference_wire as wire
 from bench_rig import bench_rows, fly_in_process, flying, shortened
+from record_rig import record_with
 from spec_cases import TESTS, changed, tables
 from stand_in_cases import documented_design, documented_exchange
 
@@ -25,7 +26,6 @@ from l1rg_base.arrays import frozen
 from runtime.flight.modes import Cause
 from runtime.flight.runner import Flight
 from runtime.in_c.tables import fingerprint_of
-from runtime.record.file import Record
 from runtime.record.replay import replay
 from runtime.record.tally import Tally
 
@@ -38,7 +38,7 @@ def design_of(name):
 
 
 def recorded_verdict(design, rows):
-    return signals_of_record(Record(design, rows, 0, 0)).verdict
+    return signals_of_record(record_with(design, rows)).verdict
 
 
 def test_the_documented_exchange():
@@ -79,7 +79,7 @@ def test_every_loss_is_inside_the_proof(name, faults):
     assert 0 < run.verdict.missed <= run.verdict.stood_in
     assert Cause.ASSUMPTIONS_FALSE not in rows.entries["cause"]
     assert recorded_verdict(design, rows).uncovered == ()
-    assert replay(Record(design, rows, 0, 0)).difference is None
+    assert replay(record_with(design, rows)).difference is None
 
 
 def test_a_tenth_of_the_frames_costs_under_two_per_cent_of_tracking(f16):
@@ -106,7 +106,7 @@ def test_a_controller_that_is_stopped_and_started_again(name):
                 flown.append(Flight(design, design.spec.scenario.reference))
                 with flying(flown[-1], device, timeout=60) as rows:
                     wait_for(lambda: flown[-1].tally.ticks > until)  # noqa: B023
-                assert replay(Record(design, rows.result(60), 0, 0)).difference is None
+                assert replay(record_with(design, rows.result(60))).difference is None
         finally:
             emulator.stop()
     tally_outcome(tally := Tally(design), outcome.result())

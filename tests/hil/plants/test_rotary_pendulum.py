@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from record_rig import rows_of
 
 import l1rg
 from hil.plants import rotary_pendulum as machine
 from hil.plants.rotary_pendulum import RotaryPendulum, derivative
-from runtime.record.file import load_record
+from runtime.record.file import open_record
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +48,6 @@ def test_it_turns_through_150_degrees_on_the_bench(cli, tmp_path):
     arm = np.genfromtxt(tmp_path / "x.csv", delimiter=",", names=True)["arm"]
     assert np.degrees(arm[-1]) == pytest.approx(150, abs=0.5)
     assert "Estimated states" in (tmp_path / result["report"]).read_text()
-    record = load_record(tmp_path / "r")
-    counts = record.rows.trace(record.design).y * 2048 / (2 * np.pi)
+    record = open_record(tmp_path / "r")
+    counts = rows_of(record).trace(record.design).y * 2048 / (2 * np.pi)
     assert counts.shape == (6000, 2) and np.abs(counts - counts.round()).max() < 1e-3

@@ -8,6 +8,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from PIL import Image
+from record_rig import record_with
 
 import l1rg
 from hil.report import write_comparison, write_report, write_signals
@@ -20,7 +21,7 @@ from hil.report.timeline import BINS, Timeline
 from hil.report.view import view_of
 from offline_design.paper.rivals import rival_design
 from runtime.law.status import BAD_SAMPLE, OUTSIDE_TUBE
-from runtime.record.file import Record, pack_header, pack_rows
+from runtime.record.file import pack_header, pack_rows
 from runtime.record.ring import new_rows
 from runtime.record.verdict import LimitResult
 
@@ -77,7 +78,7 @@ def record_of(design, *armings):
         part["fresh"][0] = part["starting"][0] = True
         at, now = at + len(ticks), part["received_ns"][-1] + 2 * 10**9
     entries["mode"], entries["latency_ns"] = 1, 20_000
-    return Record(design, rows, 0, 0)
+    return record_with(design, rows)
 
 
 def spans_of(signals):
@@ -201,7 +202,7 @@ def test_rivals_alone_and_compared(lag, run, tmp_path):
 
 def test_a_record_with_a_gap_two_armings_and_bad_samples(lag, tmp_path):
     record = record_of(lag, [*range(100), *range(150, 201)], range(100))
-    entries, y = record.rows.entries, record.rows.trace(lag).y
+    entries, y = record.chunks[0].entries, record.chunks[0].trace(lag).y
     entries["missed"][100:151] = 51
     y[[10, 20], 0], entries["status"][[10, 20]] = [np.nan, -1e30], BAD_SAMPLE
     entries["status"][151 + 30] = OUTSIDE_TUBE
@@ -221,9 +222,67 @@ def test_a_record_with_a_gap_two_armings_and_bad_samples(lag, tmp_path):
     assert (tmp_path / "link.png").exists()
 
 
+def drawn_of(signals):
+    """The words and the numbers of every picture against time."""
+    words, numbers = [], []
+    for picture in [*histories(signals), link_picture(signals)]:
+        words += [picture.caption, *(panel.note for panel in picture.panels)]
+        numbers += [picture.span, *(mark.spans for mark in picture.marks)]
+        numbers += [each for panel in picture.panels for line in panel.curves for each in line[1:]]
+    return words, np.concatenate([np.ravel(each) for each in numbers])
+
+
+@pytest.mark.parametrize("size", [997, 30_000])
+def test_a_thinned_record_is_drawn_as_the_whole_one(lag, size):
+    record = record_of(lag, [*range(30_000), *range(31_000, 41_000)], range(20_000))
+    (rows,), rng = record.chunks, np.random.default_rng(2)
+    entries, trace = rows.entries, rows.as_logged(lag)
+    rows.values[:] = rng.normal(0, 0.1, rows.values.shape)
+    trace.y[12_345], trace.applied[997] = 0.9, -2.5
+    entries["latency_ns"] = rng.integers(10_000, 11_000, 60_000)
+    entries["received_ns"] += rng.integers(0, 10**6, 60_000)
+    entries["missed"][30_000:40_000], entries["missed"][50_020:] = 1000, 3
+    entries["status"][[5020, 7030]], entries["clipped"][9040] = [BAD_SAMPLE, OUTSIDE_TUBE], True
+    entries["mode"][100:130], entries["cause"][100:130] = 2, 5
+    thin, whole = (signals_of_record(replace(record, piece_rows=each)) for each in (size, 60_000))
+    assert len(thin.x) < 0.4 * len(whole.x) and thin.verdict == whole.verdict
+    assert drawn_of(thin)[0] == drawn_of(whole)[0]
+    np.testing.assert_array_equal(drawn_of(thin)[1], drawn_of(whole)[1])
+
+    x, u = (panel.curves[0].y for panel in histories(thin)[1].panels)
+    assert (np.nanmax(x), np.nanmin(u)) == (0.9, -2.5)
+    errors = np.delete(trace.r - trace.y, 5020)
+    assert tracking_error(thin, 0) == pytest.approx(np.sqrt(np.mean(errors**2)))
+    spacing = np.delete(np.diff(entries["received_ns"]), 39_999) / 1e6
+    for spread, values in (
+        (thin.totals.latency, entries["latency_ns"] / 1e3),
+        (thin.totals.spacing, spacing),
+    ):
+        assert spread.percentiles([50, 99, 100]) == pytest.approx(
+            np.percentile(values, [50, 99, 100]), rel=1e-12
+        )
+    link = link_picture(thin)
+    assert link.panels[0].note == "running at 59,970 of 60,000 samples"
+    assert "command missed (30 samples)" in link.caption
+    assert np.nanmax(link.panels[1].curves[0].y) == 1003
+
+
+def test_the_plane_of_a_thinned_record_has_each_reference_and_each_peak(f16):
+    record = record_of(f16, range(40_000))
+    trace = record.chunks[0].as_logged(f16)
+    trace.r[1010:1015], trace.r[1015:1020], trace.r[1020:1025] = [2, 2], [1, 1], [3, 3]
+    trace.in_force[:] = np.random.default_rng(3).uniform(-0.1, 0.1, (40_000, 2))
+    spikes = np.arange(1234, 40_000, 1999)
+    trace.in_force[spikes, 0] = 1 + spikes / 40_000
+    signals = signals_of_record(replace(record, piece_rows=5000))
+    *_, path, wishes = admissible_set(signals).panels[0].curves
+    assert wishes.x.tolist() == [0, 2, 1, 3, 0]
+    assert path.x[path.x > 1].tolist() == (1 + spikes / 40_000).tolist()
+
+
 def test_absurd_numbers_anywhere_in_a_record(f16, tmp_path):
     record, rng = record_of(f16, range(200)), np.random.default_rng(1)
-    values = record.rows.values
+    values = record.chunks[0].values
     odd = rng.random(values.shape) < 0.1
     values[odd] = rng.choice([np.nan, np.inf, -np.inf, 1.7e308, -1.7e308], odd.sum())
     assert "A limit broke" in Page(write_signals(signals_of_record(record), tmp_path)).text
@@ -238,8 +297,8 @@ def test_a_bench_marks_the_misses_after_the_last_frame(run):
 
 def test_the_command_on_a_cut_off_record_without_a_home(lag, cli, tmp_path):
     record = record_of(lag, range(50))
-    record.rows.trace(lag).applied[7] = 2.5
-    chunk = pack_rows(record.rows, dropped=3)
+    record.chunks[0].trace(lag).applied[7] = 2.5
+    chunk = pack_rows(record.chunks[0], dropped=3)
     (tmp_path / "a.l1rec").write_bytes(pack_header(lag) + chunk + chunk[:40])
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\n")
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "MPL"))}

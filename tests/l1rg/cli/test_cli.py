@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from bench_rig import shortened
+from record_rig import rows_of
 from spec_cases import PLANTS, TESTS
 
 from l1rg.cli.main import run as l1rg_main
-from runtime.record.file import load_record
+from runtime.record.file import open_record
 from runtime.record.replay import replay
 
 COLUMNS = "t,gamma,q,alpha,elevator,flaperon,r_theta,r_gamma,v_theta,v_gamma,y_theta,y_gamma"
@@ -49,7 +50,7 @@ def started(*arguments, python=(), **options):
 
 def wait_for_ticks(path, count, process):
     give_up = time.monotonic() + 240
-    while not (path.exists() and path.stat().st_size and len(load_record(path).rows[0]) > count):
+    while not (path.exists() and path.stat().st_size and open_record(path).count > count):
         assert process.poll() is None and time.monotonic() < give_up
         time.sleep(0.1)
 
@@ -144,7 +145,7 @@ def test_run_flies_emulate_in_real_time_and_loads_no_design_code(here, tmp_path)
     assert seen["ticks"] == 1000 and "All limits held: 1000 ticks" in truth
     # The last tick's fate is in a frame that is never sent.
     assert any(f" {seen['missed'] + more} missed" in truth for more in (0, 1))
-    assert replay(load_record(seen["record"])).difference is None
+    assert replay(open_record(seen["record"])).difference is None
     loaded = {line.split("|")[-1].strip() for line in (tmp_path / "log").read_text().splitlines()}
     assert "runtime.flight.loop" in loaded and not loaded & {
         "matplotlib",
@@ -163,9 +164,9 @@ def test_a_signal_ends_a_run_with_its_verdict_and_a_whole_record(here, tmp_path,
         os.killpg(process.pid, number)
         out, err = process.communicate(timeout=60)
     assert process.returncode == 0 and "Traceback" not in err and "nonsense" in err
-    record = load_record(tmp_path / "r")
-    assert 100 < len(record.rows.entries) <= json.loads(out)["ticks"] and not record.losses
-    assert record.rows.trace(record.design).r[-1].tolist() == [1, 0.5]
+    record = open_record(tmp_path / "r")
+    assert 100 < record.count <= json.loads(out)["ticks"] and not record.losses
+    assert rows_of(record).trace(record.design).r[-1].tolist() == [1, 0.5]
 
 
 def test_after_kill_9_the_record_opens_and_the_emulator_goes_too(here, tmp_path):
@@ -173,7 +174,7 @@ def test_after_kill_9_the_record_opens_and_the_emulator_goes_too(here, tmp_path)
         wait_for_ticks(tmp_path / "r", 100, process)
         process.kill()
         process.communicate(timeout=60)  # returns only when the emulator has closed the pipes too
-    assert replay(load_record(tmp_path / "r")).difference is None
+    assert replay(open_record(tmp_path / "r")).difference is None
 
 
 def test_records_and_protected_files_are_never_replaced(here, tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import reference_wire as wire
 from bench_rig import flying
+from record_rig import record_with
 
 import l1rg
 from firmware_bridge.wire.port import open_pty
@@ -17,7 +18,6 @@ from hil.report.signals import signals_of_record
 from runtime.design.spec import Schedule
 from runtime.flight.runner import Flight
 from runtime.in_c.tables import fingerprint_of
-from runtime.record.file import Record
 
 PATIENCE = 60  # seconds; only a failing test waits this long
 
@@ -91,7 +91,7 @@ class Rig:
         with flying(flight, self.device, timeout=PATIENCE) as log:
             self.listen(lambda payload: payload[0] == 3)
             yield
-        recorded = signals_of_record(Record(self.design, log.result(), 0, 0)).verdict
+        recorded = signals_of_record(record_with(self.design, log.result())).verdict
         self.verdicts = flight.tally.verdict(), recorded
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from bench_rig import bench_rows, shortened
 from plain_models import f16_uncertainty, fly
+from record_rig import record_with
 from spec_cases import cart, changed, tables
 
 import l1rg
@@ -16,7 +17,6 @@ from hil.simulation.simulator import simulate
 from l1rg import Status
 from l1rg.cli.main import run as l1rg_main
 from runtime.flight.modes import Cause
-from runtime.record.file import Record
 from runtime.record.replay import replay
 
 KINDS = {Trouble.LOSE: "lost", Trouble.FREEZE: "frozen"}
@@ -127,7 +127,7 @@ def test_the_certificate_lists_a_loss_that_cannot_be_flown_and_the_sensor_is_sti
 def test_on_the_wire_it_is_recorded_replayed_and_judged_by_estimate(f16):
     design = shortened(f16, 1)
     run, rows = bench_rows(design, failures=(Failure(Trouble.FREEZE, "alpha", 0.3),))
-    record = Record(design, rows, 0, 0)
+    record = record_with(design, rows)
     assert run.limits_held and rows.entries["cause"][-1] == Cause.SENSOR_LOST
     assert replay(record).difference is None
     verdict = signals_of_record(record).verdict

@@ -2,22 +2,25 @@ import csv
 import json
 import os
 import resource
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from bench_rig import bench_rows, shortened
 from mcap.reader import make_reader
+from record_rig import record_with, rows_of
 from scipy.io import loadmat
 from spec_cases import TESTS
 
 import l1rg
 from hil.bench.channel import Outage
+from hil.export import WRITERS
 from l1rg.cli.main import run as l1rg_main
 from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import compiled
 from runtime.law.constants import law_of
 from runtime.law.memory import new_memory, new_sample
-from runtime.record.file import load_record, pack_header, pack_rows
+from runtime.record.file import open_record, pack_header, pack_rows
 from runtime.record.recorder import Recorder, new_record_path
 from runtime.record.replay import replay
 from runtime.record.ring import begin_row, new_log, publish_row, take_rows
@@ -49,10 +52,10 @@ def in_chunks(flown, size=100):
 
 
 def test_a_record_holds_every_row_and_replays_bit_for_bit(flown, recorded):
-    record, rows = load_record(recorded), flown[1]
+    record, rows = open_record(recorded), flown[1]
     assert record.design.to_bytes() == flown[0].design.to_bytes() and not record.losses
-    assert np.array_equal(record.rows.entries, rows.entries)
-    assert np.array_equal(record.rows.values, rows.values, equal_nan=True)
+    assert np.array_equal(rows_of(record).entries, rows.entries)
+    assert np.array_equal(rows_of(record).values, rows.values, equal_nan=True)
     assert not rows.entries["newest"].all()
     assert replay(record) == (np.count_nonzero(rows.entries["status"] & 1), 0, None)
 
@@ -70,15 +73,15 @@ def test_replay_finds_one_changed_bit(flown, tmp_path, capsys):
 
 
 def test_format_2_opens_whole_and_replays():
-    record = load_record(SAMPLE.with_name("record-2.l1rec"))
-    assert np.any(record.rows.entries["status"] & l1rg.Status.SENSOR_LOST) and not record.losses
+    record = open_record(SAMPLE.with_name("record-2.l1rec"))
+    assert np.any(rows_of(record).entries["status"] & l1rg.Status.SENSOR_LOST) and not record.losses
     commands, skipped, difference = replay(record)
     assert commands > 150 and (skipped, difference) == (0, None)
 
 
 def test_format_1_opens_whole_and_replays():
-    record = load_record(SAMPLE)
-    assert record.rows.entries["tick"][-1] == 199 and not record.losses
+    record = open_record(SAMPLE)
+    assert rows_of(record).entries["tick"][-1] == 199 and not record.losses
     commands, skipped, difference = replay(record)
     assert commands > 150 and (skipped, difference) == (0, None)
 
@@ -92,11 +95,55 @@ def test_a_cut_or_damaged_record_opens_up_to_the_damage(flown, tmp_path):
         (tmp_path / "r").write_bytes(whole[:at] + (changed if rng.random() < 0.5 else b""))
         if at < len(header):
             with pytest.raises(InputError):
-                load_record(tmp_path / "r")
+                open_record(tmp_path / "r")
         else:
-            record = load_record(tmp_path / "r")
-            assert len(record.rows.entries) == sum(map(len, parts[: np.sum(ends <= at)]))
+            record = open_record(tmp_path / "r")
+            assert record.count == sum(map(len, parts[: np.sum(ends <= at)]))
             assert record.losses or at in (len(header), *ends)
+
+
+@pytest.mark.parametrize("size", [1, 7, 100, 250, 10**6])
+def test_pieces_hold_each_row_once_however_the_file_is_chunked(flown, tmp_path, size):
+    header, chunks, _ = in_chunks(flown)
+    (tmp_path / "r").write_bytes(header + b"".join(chunks))
+    pieces, rows = list(replace(open_record(tmp_path / "r"), piece_rows=size).pieces()), flown[1]
+    assert len(pieces) == -(-len(rows.entries) // size)
+    for start, piece in zip(range(0, len(rows.entries), size), pieces, strict=True):
+        assert np.array_equal(piece.entries, rows.entries[start : start + size])
+        assert piece.values.tobytes() == rows.values[start : start + size].tobytes()
+
+
+def test_a_record_that_grows_is_read_as_it_was_opened(flown, tmp_path):
+    header, chunks, parts = in_chunks(flown)
+    (tmp_path / "r").write_bytes(header + chunks[0] + chunks[1][:50])
+    record = open_record(tmp_path / "r")
+    (tmp_path / "r").write_bytes(header + b"".join(chunks))
+    assert (len(rows_of(record).entries), record.unread) == (len(parts[0]), 50)
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_a_record_that_changes_while_it_is_read_is_refused(flown, tmp_path, kind):
+    header, (first, second, third, *_), _ = in_chunks(flown)
+    (tmp_path / "r").write_bytes(header + first + second)
+    record = open_record(tmp_path / "r")
+    for body in (first, first + third, first + bytes(20) + second[20:]):
+        (tmp_path / "r").write_bytes(header + body)
+        with pytest.raises(InputError, match="changed while it was being read"):
+            WRITERS[kind](replace(record, piece_rows=30), tmp_path / "out")
+    assert [path.name for path in tmp_path.iterdir()] == ["r"]
+
+
+@pytest.mark.parametrize("size", [1, 7, 300, 1000])
+def test_replay_keeps_its_history_from_piece_to_piece(flown, size):
+    """Two armings of 300 rows, each with a drop before its last 50."""
+    rows = flown[1].select(np.tile(np.arange(300), 2))
+    rows.entries["after_drop"][[250, 550]] = True
+    answered = np.flatnonzero(rows.entries["status"][:250] & 1)
+    record = replace(record_with(flown[0].design, rows), piece_rows=size)
+    assert replay(record) == (2 * len(answered), 100, None)
+    rows.as_logged(record.design).u[300 + answered[100], 0] += 1
+    commands, skipped, difference = replay(record)
+    assert (commands, skipped, difference.row) == (len(answered) + 100, 100, 300 + answered[100])
 
 
 def test_a_record_is_never_overwritten(flown, recorded):
@@ -123,8 +170,8 @@ def test_a_full_disk_costs_rows_and_they_are_counted(flown, tmp_path):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     recorder.close()
-    record = load_record(tmp_path / "r")
-    assert (len(record.rows.entries), record.dropped, record.unread) == (400, 200, 0)
+    record = open_record(tmp_path / "r")
+    assert (record.count, record.dropped, record.unread) == (400, 200, 0)
     assert recorder.problem and replay(record)[1:] == (200, None)
 
 
@@ -164,13 +211,24 @@ def test_exports_hold_the_same_numbers(flown, recorded, tmp_path):
     assert [message.log_time for message in messages] == ((ticks - ticks[0]) * 10**6).tolist()
 
 
+@pytest.mark.parametrize("kind", WRITERS)
+def test_an_export_is_the_same_file_whatever_the_size_of_a_piece(flown, tmp_path, kind):
+    rows = flown[1].select(np.tile(np.arange(105), 2))
+    rows.entries["received_ns"][105:] += 10**10
+    record, files = record_with(flown[0].design, rows), set()
+    for size in (7, 64, 1000):
+        WRITERS[kind](replace(record, piece_rows=size), tmp_path / "out")
+        files.add((tmp_path / "out").read_bytes()[128 * (kind == "mat") :])  # after its date
+    assert len(files) == 1
+
+
 @pytest.mark.parametrize("kind", ["csv", "mat", "mcap"])
 def test_a_record_of_no_ticks_exports_and_replays(f16, tmp_path, kind):
     (tmp_path / "r").write_bytes(pack_header(f16))
     assert l1rg_main(["export", str(tmp_path / "r"), "--format", kind]) == 0
-    assert replay(load_record(tmp_path / "r")) == (0, 0, None)
+    assert replay(open_record(tmp_path / "r")) == (0, 0, None)
 
 
 def test_export_refuses_to_replace_the_record(recorded):
     assert l1rg_main(["export", str(recorded), "-o", str(recorded), "--format", "csv"]) == 2
-    assert load_record(recorded).unread == 0
+    assert open_record(recorded).unread == 0

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import reference_wire as wire
 from bench_rig import bench_rows, flying, shortened
+from record_rig import record_with
 from spec_cases import changed, tables
 
 import l1rg
@@ -23,7 +24,7 @@ from l1rg.cli.main import run as l1rg_main
 from l1rg.cli.text.verdict import verdict_json
 from runtime.flight.runner import Flight
 from runtime.law.status import BAD_SAMPLE, OUTSIDE_TUBE
-from runtime.record.file import Record, load_record
+from runtime.record.file import open_record
 from runtime.record.recorder import Recorder
 from runtime.record.ring import new_rows
 from runtime.record.tally import Tally
@@ -38,7 +39,7 @@ def judged(design, path, protocol=2, failures=(), **faults):
         (recorder := Recorder(path, design)).add(rows.result(60), 0, flight.tally.ending)
     recorder.close()
     verdict = flight.tally.verdict()
-    assert verdict_json(signals_of_record(load_record(path)).verdict) == verdict_json(verdict)
+    assert verdict_json(signals_of_record(open_record(path)).verdict) == verdict_json(verdict)
     return verdict
 
 
@@ -108,7 +109,7 @@ def test_commands_that_the_board_never_flew_are_not_judged(seed):
         l1rg.design(changed(tables("lead"), {})), 10, [[0, 1018], [3, 1011], [6, 1018]]
     )
     run, rows = bench_rows(design, seed, drop=0.2, outages=(Outage(2.9, 0.4),))
-    verdict = signals_of_record(Record(design, rows, 0, 0)).verdict
+    verdict = signals_of_record(record_with(design, rows)).verdict
     assert run.limits_held and verdict.limits_held
     assert verdict.limits[1].highest <= run.verdict.limits[1].highest
 
@@ -124,11 +125,11 @@ def reported(design, ticks, seconds):
 def test_a_board_vouches_only_since_its_boot_and_only_without_an_alarm(f16):
     rows = reported(f16, [*range(50), *range(50)], np.r_[0:0.05:50j, 10:10.05:50j])
     rows.entries["status"][50], rows.trace(f16).y[50] = BAD_SAMPLE, np.nan
-    assert signals_of_record(Record(f16, rows, 0, 0)).verdict.limits_held is None
+    assert signals_of_record(record_with(f16, rows)).verdict.limits_held is None
     rows = reported(f16, ticks := [*range(50), *range(500, 550)], np.array(ticks) / 1000)
-    assert signals_of_record(Record(f16, rows, 0, 0)).verdict.limits_held
+    assert signals_of_record(record_with(f16, rows)).verdict.limits_held
     rows.entries["seen"][50:] = OUTSIDE_TUBE
-    assert signals_of_record(Record(f16, rows, 0, 0)).verdict.limits_held is None
+    assert signals_of_record(record_with(f16, rows)).verdict.limits_held is None
 
 
 def test_the_tick_rate_does_not_depend_on_how_the_log_is_cut(f16):
@@ -146,7 +147,7 @@ def verdict_at(design, period, jitter, alarm=False):
     rows.entries["tick"], rows.entries["received_ns"] = ticks, 1e9 * (1 + period * ticks + late)
     rows.entries["fresh"][0] = rows.entries["starting"][0] = True
     rows.entries["status"][2000] = OUTSIDE_TUBE * alarm
-    return signals_of_record(Record(design, rows, 0, 0)).verdict
+    return signals_of_record(record_with(design, rows)).verdict
 
 
 def test_a_board_whose_clock_is_off_is_told_by_its_rate(f16):

@@ -1,0 +1,66 @@
+"""A flight record as whole arrays, for a user's own analysis."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.report.signals import Signals, signals_of_record
+from l1rg_base.arrays import Array
+from l1rg_base.errors import InputError
+from runtime.design.values import Design
+from runtime.record.file import open_record
+from runtime.record.readings import readings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RecordedFlight:
+    """The arrays are read-only, with a row for each sample. What is not known is NaN."""
+
+    design: Design
+    losses: tuple[str, ...]  # what is missing from the record, in sentences
+    t: Array  # seconds; it skips where samples were lost, and runs on through a reboot
+    x: Array  # the sampled state, and the estimate where no sensor tells
+    u: Array  # the input that the plant felt during the tick before
+    r: Array  # the reference
+    v: Array  # the governed reference in force during the tick before
+    sample: Array  # the sensors' readings as they came, false ones too
+    _signals: Signals
+
+    @property
+    def limits_held(self) -> bool | None:
+        """At the samples. None where none was seen to break, but some went unseen."""
+        return self._signals.verdict.limits_held
+
+    @property
+    def peak(self) -> dict[str, float]:
+        """The largest absolute value of each state, input and limited quantity."""
+        return dict(self._signals.verdict.peak)
+
+    def signals(self) -> Signals:
+        """What `l1rg report` draws. Of a long flight, that is only the rows that show."""
+        return self._signals
+
+    def __repr__(self) -> str:
+        name, count = self.design.spec.name, len(self.t)
+        return f"RecordedFlight({name!r}, {count} samples, limits_held={self.limits_held})"
+
+
+def load_record(path: str | os.PathLike[str]) -> RecordedFlight:
+    """Read a flight record up to its last whole chunk, and judge it as `l1rg report` does."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load_record needs the path of a record, not {type(path).__name__}.")
+    record = open_record(path)
+    arrays: dict[str, Array] = {}
+    done = 0
+    for piece in readings(record):
+        found = {"t": piece.ticks * record.design.spec.T, "x": piece.x, "u": piece.u, "r": piece.r}
+        for name, values in (found | {"v": piece.trace.in_force, "sample": piece.trace.y}).items():
+            if name not in arrays:
+                arrays[name] = np.empty((record.count, *values.shape[1:]))
+            arrays[name][done : done + len(values)] = values
+        done += len(piece.ticks)
+    for values in arrays.values():
+        values.flags.writeable = False
+    signals = signals_of_record(record)
+    return RecordedFlight(record.design, tuple(record.losses), _signals=signals, **arrays)
