@@ -22,6 +22,8 @@ _BLOCK = 2**20
 
 
 def _element(kind: int, data: bytes) -> bytes:
+    if len(data) <= 4:  # it shares the tag's eight bytes
+        return struct.pack("=I4s", len(data) << 16 | kind, data)
     return _TAG.pack(kind, len(data)) + data + bytes(-len(data) % 8)
 
 

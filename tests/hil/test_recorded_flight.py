@@ -28,7 +28,7 @@ def test_the_arrays_are_whole_and_outlive_the_file(f16, tmp_path):
     flight = l1rg.load_record(str(tmp_path / "r"))
     (tmp_path / "r").unlink()
     assert flight.design.to_bytes() == f16.to_bytes()
-    assert flight.t == pytest.approx(ticks / 1000)
+    np.testing.assert_allclose(flight.t, ticks / 1000)
     logged = {"x": "y", "sample": "y", "u": "applied", "r": "r", "v": "in_force"}
     for name, source in logged.items():
         assert np.array_equal(getattr(flight, name), getattr(trace, source))

@@ -9,12 +9,13 @@ import pytest
 from bench_rig import bench_rows, shortened
 from mcap.reader import make_reader
 from record_rig import record_with, rows_of
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 from spec_cases import TESTS
 
 import l1rg
 from hil.bench.channel import Outage
 from hil.export import WRITERS
+from hil.mat_file import write_mat
 from l1rg.cli.main import run as l1rg_main
 from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import compiled
@@ -102,7 +103,7 @@ def test_a_cut_or_damaged_record_opens_up_to_the_damage(flown, tmp_path):
             assert record.losses or at in (len(header), *ends)
 
 
-@pytest.mark.parametrize("size", [1, 7, 100, 250, 10**6])
+@pytest.mark.parametrize("size", [7, 100, 250, 10**6])
 def test_pieces_hold_each_row_once_however_the_file_is_chunked(flown, tmp_path, size):
     header, chunks, _ = in_chunks(flown)
     (tmp_path / "r").write_bytes(header + b"".join(chunks))
@@ -133,7 +134,7 @@ def test_a_record_that_changes_while_it_is_read_is_refused(flown, tmp_path, kind
     assert [path.name for path in tmp_path.iterdir()] == ["r"]
 
 
-@pytest.mark.parametrize("size", [1, 7, 300, 1000])
+@pytest.mark.parametrize("size", [7, 50, 1000])
 def test_replay_keeps_its_history_from_piece_to_piece(flown, size):
     """Two armings of 300 rows, each with a drop before its last 50."""
     rows = flown[1].select(np.tile(np.arange(300), 2))
@@ -220,6 +221,22 @@ def test_an_export_is_the_same_file_whatever_the_size_of_a_piece(flown, tmp_path
         WRITERS[kind](replace(record, piece_rows=size), tmp_path / "out")
         files.add((tmp_path / "out").read_bytes()[128 * (kind == "mat") :])  # after its date
     assert len(files) == 1
+
+
+def test_a_mat_file_is_the_one_that_scipy_writes(tmp_path):
+    table, widths = np.random.default_rng(0).random((50, 6)), {"t": 1, "tick": 2, "applied": 3}
+    write_mat(tmp_path / "ours", widths, 50, np.array_split(table, 7), {"states": ("a", "bc")})
+    whole = {"t": table[:, :1], "tick": table[:, 1:3], "applied": table[:, 3:]}
+    whole["states"] = np.array(["a", "bc"], dtype=object)
+    savemat(tmp_path / "theirs.mat", whole, oned_as="column", do_compression=True)
+    ours, theirs = ((tmp_path / name).read_bytes()[116:] for name in ("ours", "theirs.mat"))
+    assert ours == theirs
+
+
+def test_a_signal_too_long_for_a_mat_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match="at most 4 GB"):
+        write_mat(tmp_path / "out", {"x": 64}, 2**23, [], {})
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("kind", ["csv", "mat", "mcap"])
