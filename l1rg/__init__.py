@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil.recorded_flight import load_record
     from hil.simulation.run import Run
     from l1rg.api import compare, design, load_spec, simulate, verify
     from l1rg_base.errors import DesignError, Error, InputError
@@ -32,6 +33,7 @@ __all__ = [
     "compare",
     "design",
     "load_design",
+    "load_record",
     "load_spec",
     "make_spec",
     "simulate",
@@ -40,6 +42,7 @@ __all__ = [
 
 _HOMES = {
     "l1rg_base.errors": ("DesignError", "Error", "InputError"),
+    "hil.recorded_flight": ("load_record",),
     "hil.simulation.run": ("Run",),
     "l1rg.api": ("compare", "design", "load_spec", "simulate", "verify"),
     "offline_design.spec.reader": ("make_spec",),
