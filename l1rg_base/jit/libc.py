@@ -29,18 +29,7 @@ def _stack_words(_: Any) -> Any:
     return _WORDS(), generate
 
 
-def _fence(_: Any) -> Any:
-    """Keeps memory accesses on their side of this point, for whatever another thread shares."""
-
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        builder.fence("acq_rel")
-        return context.get_dummy_value()
-
-    return types.void(), generate
-
-
 _two_words = intrinsic(_stack_words)
-fence = intrinsic(_fence)
 
 
 @inlined

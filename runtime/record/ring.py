@@ -11,7 +11,7 @@ from firmware_bridge.wire.protocol2 import ODD_START, Report
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import Struct, inlined
 from l1rg_base.jit.group import Group
-from l1rg_base.jit.libc import fence
+from l1rg_base.jit.ordering import fence, fence_from_python
 from runtime.design.values import Design
 from runtime.law.memory import Memory, Sample
 
@@ -133,6 +133,7 @@ class Log(Group):
 
 
 def new_log(design: Design, capacity: int) -> Log:
+    fence_from_python()  # compiled now, and not in flight
     return Log(Cursor.new(), new_rows(design, capacity))
 
 
@@ -151,6 +152,7 @@ def begin_row(log: Log, memory: Memory, sample: Sample) -> int:
         cursor.dropped += 1
         cursor.dropping = True
         return -1
+    fence()  # the slot is written only after it was seen to be free
     slot = cursor.written % len(log.rows.entries)
     entry, row = log.rows.entries[slot], log.rows.values[slot]
     entry.tick, entry.source = moment.tick, moment.source
@@ -188,7 +190,9 @@ def publish_row(log: Log) -> None:
 def take_rows(log: Log) -> Rows:
     """The rows written since the last call."""
     written = int(log.cursor.written)
+    fence_from_python()  # rows are read only after their count
     slots = np.arange(log.cursor.taken, written) % len(log.rows.entries)
     rows = log.rows.select(slots)
+    fence_from_python()  # and their slots are given back only after that
     log.cursor.taken = written
     return rows
