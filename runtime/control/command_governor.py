@@ -11,6 +11,7 @@ from scipy import sparse
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
+from runtime.control.interrupts import solve
 from runtime.design.values import Design
 from runtime.law.governor import TOLERANCE
 from runtime.law.memory import Memory, governed_state
@@ -86,7 +87,7 @@ class CommandGovernor:
         )
         # Nothing is carried over, so a failed solve cannot spoil the next.
         self._solver.warm_start(x=r, y=np.zeros(self._slots))
-        result = self._solver.solve(raise_error=False)
+        result = solve(self._solver)
         if "infeasible" in result.info.status:
             return self._nothing, np.zeros(len(rows))
         return np.array(result.x, np.float64), np.abs(result.y[: len(rows)])
