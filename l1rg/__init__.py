@@ -52,6 +52,12 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            from l1rg.shadowing import check_packages
+
+            home = module.partition(".")[0]
+            # The functions of l1rg.api import what they need only when they are called.
+            lazily = "hil" if name == "simulate" else "offline_design"
+            check_packages(lazily if home == "l1rg" else home)
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'l1rg' has no attribute {name!r}")
 

@@ -1,9 +1,25 @@
 """The `l1rg` command's start: it imports nothing slow until Ctrl-C can be caught."""
 
 import io
+import json
 import os
 import signal
 import sys
+
+from l1rg.shadowing import check_packages
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        check_packages()
+    except ImportError as error:  # the command line itself may need the hidden package
+        print(f"error: {error}", file=sys.stderr)
+        if "--json" in arguments:
+            print(json.dumps({"error": str(error)}))
+        return 2
+    from l1rg.cli.main import run
+
+    return run(arguments)
 
 
 def main() -> None:
@@ -13,9 +29,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from l1rg.cli.main import run
-
-        status = run(sys.argv[1:])
+        status = _run(sys.argv[1:])
     except KeyboardInterrupt:
         status = 128 + signal.SIGINT
     for stream in filter(None, (sys.stdout, sys.stderr)):
