@@ -60,10 +60,10 @@ def source(path: Path, name: str, made: dict[str, str]) -> str:
         return _INCLUDE.sub(lambda found: part(found[1]), text)
 
     def part(file: str) -> str:
-        return made[file] if file in made else whole((LIBRARY / file).read_text())
+        return made[file] if file in made else whole((LIBRARY / file).read_text("utf-8"))
 
     prefixes = {"l1rg_": f"{name}_", "L1RG_": f"{name.upper()}_"}
-    return re.sub("l1rg_|L1RG_", lambda found: prefixes[found[0]], whole(path.read_text()))
+    return re.sub("l1rg_|L1RG_", lambda found: prefixes[found[0]], whole(path.read_text("utf-8")))
 
 
 def controller_sources(code: Generated) -> dict[str, str]:

@@ -80,7 +80,7 @@ def _compiled(sources: dict[str, str], library: str) -> bytes | None:
         return None
     with tempfile.TemporaryDirectory(prefix="l1rg-") as folder:
         for name, text in sources.items():
-            Path(folder, name).write_text(text)
+            Path(folder, name).write_text(text, "utf-8")
         flags = ["-std=c99", "-O2", "-shared", "-fPIC", "-fvisibility=hidden", "-o", library]
         done = subprocess.run(
             [compiler, *flags, "fmu.c"], cwd=folder, capture_output=True, text=True

@@ -1,6 +1,7 @@
 """The command line. Each module in commands/ is a command, loaded only when it is used."""
 
 import pkgutil
+import sys
 from contextlib import suppress
 from importlib import import_module
 
@@ -8,9 +9,26 @@ import click
 
 from l1rg.cli import commands
 from l1rg.cli.text.terminal import complain, print_json
-from l1rg_base.errors import Error
+from l1rg_base.errors import Error, InputError
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
+# They keep time or use a serial port, and their modules do not even load on other systems.
+_LINUX_ONLY = ("bench", "demo", "doctor", "emulate", "hil", "run")
+
+
+def _needs_linux(name: str) -> click.Command:
+    """Takes any arguments, so that the user does not mend those first."""
+
+    def refuse() -> None:
+        raise InputError(f"`l1rg {name}` needs Linux. Here, `l1rg simulate SPEC` flies a design.")
+
+    return click.Command(
+        name,
+        callback=refuse,
+        short_help="Needs Linux.",
+        add_help_option=False,
+        context_settings={"ignore_unknown_options": True, "allow_extra_args": True},
+    )
 
 
 class _Commands(click.Group):
@@ -20,6 +38,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
+        if cmd_name in _LINUX_ONLY and sys.platform != "linux":
+            return _needs_linux(cmd_name)
         command: click.Command = import_module(f"{commands.__name__}.{cmd_name}").command
         command.short_help = (command.help or "").partition("\n")[0]
         return command

@@ -1,0 +1,45 @@
+"""Run as `other_desk.py PLATFORM CODE`: CODE, with what Windows or macOS lacks taken away."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+
+# These would look for the real system's libraries, so they load before the disguise.
+LIBRARIES = (
+    "click", "concurrent.futures.thread", "highspy", "matplotlib.figure", "numba", "osqp",
+    "pydantic", "rich.console", "scipy.io", "scipy.linalg", "scipy.optimize", "uuid",
+)  # fmt: skip
+MODULES = "termios", "fcntl", "tty", "pty", "resource", "pwd", "grp"
+# The only module that names libc's symbols to the compiler.
+OURS = ("l1rg_base.jit.libc",)
+OS_NAMES = (
+    "sched_", "SCHED_", "fork", "openpty", "ttyname", "fdatasync", "getuid", "geteuid", "killpg",
+    "setsid", "fchmod", "pread", "pwrite", "posix_f", "mkfifo", "O_DIRECTORY", "O_NONBLOCK",
+)  # fmt: skip
+SIGNAL_NAMES = "SIGHUP", "SIGKILL", "SIGPIPE", "SIGALRM", "SIGUSR", "pthread_", "alarm", "setitimer"
+
+
+def refuse(event, arguments):
+    if event == "open" and isinstance(arguments[0], str | os.PathLike):
+        path = os.fspath(arguments[0])
+        if path.startswith(("/proc/", "/sys/")) or os.path.isdir(path):  # noqa: PTH112
+            raise PermissionError(13, "Not on this system", path)
+    if event == "ctypes.dlopen" and arguments[0] is None:
+        raise TypeError("this system has no library that stands for the whole process")
+
+
+def disguise(platform):
+    for library in LIBRARIES:
+        import_module(library)
+    sys.modules.update(dict.fromkeys(MODULES + OURS))
+    for module, prefixes in ((os, OS_NAMES), (signal, SIGNAL_NAMES)):
+        for name in [name for name in vars(module) if name.startswith(prefixes)]:
+            delattr(module, name)
+    sys.addaudithook(refuse)
+    sys.platform = platform
+
+
+if __name__ == "__main__":
+    disguise(sys.argv[1])
+    exec(sys.argv[2])
