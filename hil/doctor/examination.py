@@ -154,10 +154,8 @@ def examine(
     rehearsal = rehearse(design, core)
     show("Timing wake-ups")
     wake_up = Latency.of(_like_the_loop(core, seconds, partial(wake_ups, design.spec.T)))
-    findings, round_trip = (
-        [*_computer(design, rehearsal, wake_up), *traps.processor_traps(core)],
-        None,
-    )
+    findings, round_trip = list(_computer(design, rehearsal, wake_up)), None
+    findings += [*traps.scheduler_traps(), *traps.processor_traps(core)]
     if device is not None:
         show("Timing the link")
         more, round_trip = examine_link(design, device, core, seconds)

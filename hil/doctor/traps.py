@@ -3,7 +3,9 @@
 `root` is where /sys, /proc and /run are found.
 """
 
+import gzip
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -99,3 +101,23 @@ def processor_traps(core: int, root: Path = ROOT) -> Iterator[Finding]:
     if governor not in ("", "performance"):
         message = f"core {core} is scaled by `{governor}`. `performance` wakes it more evenly."
         yield Finding("clock speed", "warning", message)
+
+
+def _schedules_by_group(root: Path) -> bool:
+    """Only cgroup v1 shows it; under v2 the kernel's configuration has to tell."""
+    if any(root.glob("sys/fs/cgroup/cpu*/cpu.rt_runtime_us")):
+        return True
+    config = _text(root / f"boot/config-{_text(root / 'proc/sys/kernel/osrelease')}")
+    with suppress(OSError, EOFError, zlib.error):
+        config = gzip.decompress((root / "proc/config.gz").read_bytes()).decode(errors="replace")
+    return "CONFIG_RT_GROUP_SCHED=y" in config.splitlines()
+
+
+def scheduler_traps(root: Path = ROOT) -> Iterator[Finding]:
+    """A shell may be granted what a service is refused, so this goes by the kernel alone."""
+    if _schedules_by_group(root) and _text(root / "proc/sys/kernel/sched_rt_runtime_us") != "-1":
+        message = (
+            "this kernel has CONFIG_RT_GROUP_SCHED, so it may refuse SCHED_FIFO to a service, even "
+            "as root and whatever the rtprio limit. Set the sysctl kernel.sched_rt_runtime_us=-1."
+        )
+        yield Finding("real-time groups", "warning", message)

@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import select
@@ -114,6 +115,31 @@ def test_the_traps_of_a_raspberry_pi(found):
         "mini UART": "warning",
         "clock speed": "warning",
     }
+
+
+@pytest.mark.parametrize(
+    ("path", "content", "warns"),
+    [
+        ("proc/config.gz", gzip.compress(b"CONFIG_SMP=y\nCONFIG_RT_GROUP_SCHED=y\n"), True),
+        ("boot/config-5.10-tegra", b"CONFIG_RT_GROUP_SCHED=y\n", True),
+        ("sys/fs/cgroup/cpu,cpuacct/cpu.rt_runtime_us", b"950000\n", True),
+        ("proc/config.gz", gzip.compress(b"# CONFIG_RT_GROUP_SCHED is not set\n"), False),
+        ("proc/config.gz", gzip.compress(b"CONFIG_SMP=y\n")[:15], False),
+        ("boot/config-5.4-old", b"CONFIG_RT_GROUP_SCHED=y\n", False),
+    ],
+    ids=["proc", "boot", "cgroup", "not set", "damaged", "another kernel"],
+)
+def test_the_real_time_groups_of_a_jetson_and_their_cure(path, content, warns, tmp_path):
+    kernel = tmp_path / "proc/sys/kernel"
+    kernel.mkdir(parents=True)
+    (kernel / "osrelease").write_text("5.10-tegra\n")
+    (kernel / "sched_rt_runtime_us").write_text("950000\n")
+    (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / path).write_bytes(content)
+    findings = traps.scheduler_traps(tmp_path)
+    assert ["sched_rt_runtime_us=-1" in each.message for each in findings] == [True] * warns
+    (kernel / "sched_rt_runtime_us").write_text("-1\n")
+    assert not list(traps.scheduler_traps(tmp_path))
 
 
 def test_the_traps_of_a_usb_adapter_and_their_cure(found):
