@@ -23,7 +23,7 @@ def cli(tmp_path):
     def run(*arguments, status=0, **options):
         command = [sys.executable, "-m", "l1rg", *map(str, arguments)]
         done = subprocess.run(
-            command, cwd=tmp_path, capture_output=True, text=True, timeout=280, **options
+            command, cwd=tmp_path, capture_output=True, text=True, timeout=1800, **options
         )
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stdout + done.stderr

@@ -18,6 +18,7 @@ from hil.bench.line import FOREVER, begin_tick, carry, reset, synchronise
 from hil.plants.truth import Truth, measure
 from l1rg_base.arrays import Array
 from l1rg_base.jit import libc
+from l1rg_base.jit.compiled import bind
 from runtime.design.values import Design
 from runtime.flight.arming import board_sizes
 from runtime.flight.references import new_references, reference_at
@@ -42,6 +43,14 @@ class Lockstep:
         self._bench, self._truth, self._board = bench, truth, board
         self._decoder = new_decoder(capacity(bench.stand_in_board.sizes))
         self._reported: Sensor | None = None
+        # Compiled now: once the port is announced, the controller's patience is running.
+        line = bench.line
+        for step in (begin_tick, carry, synchronise):
+            bind(step, line, 0)
+        bind(reset, line)
+        bind(take, line.up, 0, line.buffer)
+        bind(post, line.down, line.buffer, 0)
+        bind(measure, truth, bench.y, bench.y)
 
     def await_arming(self) -> None:
         line = self._bench.line

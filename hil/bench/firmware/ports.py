@@ -43,6 +43,14 @@ class BenchKind(IntEnum):
     ACTUATE = 0x84
 
 
+def _attempts(give_up: float) -> Iterator[float]:
+    """Their deadlines. Each waits twice as long as the last: only its own answer will do."""
+    wait = _RETRY
+    while (now := time.monotonic()) < give_up:
+        yield min(now + wait, give_up)
+        wait *= 2
+
+
 class Port:
     """Whole frames over a non-blocking descriptor."""
 
@@ -51,6 +59,7 @@ class Port:
         self._fd = fd
         self._decoder = new_decoder(_ANY_PAYLOAD)
         self._payloads: deque[bytes] = deque()
+        payloads(new_decoder(_ANY_PAYLOAD), frame(b"?"))  # compiled now, and not against a deadline
 
     def write(self, data: bytes) -> None:
         with self._losses():
@@ -141,14 +150,14 @@ class FirmwareBoard:
 
     def reboot(self) -> Identity:
         """Leave the firmware unarmed. Only bench firmware passes, so no real servo is armed."""
-        give_up = time.monotonic() + _PATIENCE
-        self._find_bench(give_up)
-        board = self._find_board(give_up)
+        self._find_bench()
+        board = self._find_board(time.monotonic() + _PATIENCE)
         if board.hello.session != 0:
             self._plant.write(frame(bytes([BenchKind.RESTART])))
+            give_up = time.monotonic() + _PATIENCE
             while board.hello.session != 0:
                 board = self._find_board(give_up)
-            self._find_bench(give_up)
+            self._find_bench()
         self._unfinished, self.armed, self.u[:] = b"", False, 0
         return board
 
@@ -161,9 +170,9 @@ class FirmwareBoard:
         return board if board and board.hello.token == self._token else None
 
     def _find_board(self, give_up: float) -> Identity:
-        while (now := time.monotonic()) < give_up:
+        for deadline in _attempts(give_up):
             self._link.write(self._next_probe())
-            while payload := self._link.read(now + _RETRY):
+            while payload := self._link.read(deadline):
                 if board := self._own_hello(payload):
                     return board
         raise LinkError(
@@ -171,10 +180,10 @@ class FirmwareBoard:
             "the firmware was built for this design's baud rate."
         )
 
-    def _find_bench(self, give_up: float) -> None:
-        while (now := time.monotonic()) < give_up:
+    def _find_bench(self) -> None:
+        for deadline in _attempts(time.monotonic() + _PATIENCE):
             self._plant.write(frame(bytes([BenchKind.PING])))
-            while payload := self._plant.read(now + _RETRY):
+            while payload := self._plant.read(deadline):
                 if payload[0] == BenchKind.READY:
                     return
         raise LinkError(

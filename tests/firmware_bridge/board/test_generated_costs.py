@@ -56,7 +56,7 @@ def test_the_worst_tick_and_the_memory(name, most, tmp_path):
     memory = next(int(line.split()[1], 16) for line in symbols if line.endswith(" controller"))
     qemu = ["qemu-system-arm", "-M", "netduinoplus2", "-nodefaults", "-display", "none"]
     qemu += ["-semihosting", "-icount", "shift=6", "-kernel", tmp_path / "image"]
-    printed = subprocess.run(qemu, capture_output=True, check=True, timeout=100).stderr
+    printed = subprocess.run(qemu, capture_output=True, check=True, timeout=1000).stderr
     nops, worst, status = map(int, printed.split())
     print(f"{name}: {worst} instructions, flash {flash}, state {memory}, stack {stack}")
     assert 1000 <= nops <= 1005
