@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from importlib import import_module
+from pathlib import Path
 
 # These would look for the real system's libraries, so they load before the disguise.
 LIBRARIES = (
@@ -23,7 +24,9 @@ SIGNAL_NAMES = "SIGHUP", "SIGKILL", "SIGPIPE", "SIGALRM", "SIGUSR", "pthread_", 
 def refuse(event, arguments):
     if event == "open" and isinstance(arguments[0], str | os.PathLike):
         path = os.fspath(arguments[0])
-        if path.startswith(("/proc/", "/sys/")) or os.path.isdir(path):  # noqa: PTH112
+        # A folder that is opened for writing is tempfile's way to a nameless file in it.
+        folder = Path(path).is_dir() and not arguments[2] & os.O_RDWR
+        if folder or path.startswith(("/proc/", "/sys/")):
             raise PermissionError(13, "Not on this system", path)
     if event == "ctypes.dlopen" and arguments[0] is None:
         raise TypeError("this system has no library that stands for the whole process")
