@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-board fuzz-board soak jsbsim lint bench clean
+.PHONY: demo test test-board test-arm fuzz-board soak jsbsim lint bench clean
 
 demo: .venv/product
 	$(BIN)/l1rg demo
@@ -12,6 +12,10 @@ test: .venv/test
 # These need gcc, g++, clang, cmake, gcc-arm-none-eabi and qemu-system-arm.
 test-board: .venv/test
 	$(BIN)/pytest -q -rs -n 2 tests/firmware_bridge/board
+
+# This needs Debian, and its qemu-user-static.
+test-arm: | $(BIN)/pip
+	.ci/arm $(BIN)/python build/arm
 
 # This needs clang with libFuzzer.
 fuzz-board: .venv/test
