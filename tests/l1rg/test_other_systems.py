@@ -24,6 +24,10 @@ ANYWHERE = [
     *(["export", RECORD, "-o", f"out.{kind}"] for kind in ("csv", "mat", "mcap")),
 ]
 LINUX_ONLY = sorted(set(cli.list_commands(None)) - {command[0] for command in ANYWHERE})
+NUMERICS = (
+    "concurrent.futures.thread", "highspy", "matplotlib.figure", "numba", "osqp", "pydantic",
+    "scipy.io", "scipy.linalg", "scipy.optimize", "uuid",
+)  # fmt: skip
 COMMANDS = """
 from l1rg.__main__ import main
 for sys.argv[1:] in {commands!r}:
@@ -40,8 +44,9 @@ l1rg.Controller(design).step(design.spec.scenario.x0, design.spec.trim.v)
 """
 
 
-def at_desk(platform, code, folder):
+def at_desk(platform, code, folder, libraries=()):
     command = [sys.executable, TESTS / "support/other_desk.py", platform, code]
+    command += ["click", "rich.console", *libraries]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done
@@ -50,7 +55,7 @@ def at_desk(platform, code, folder):
 def test_all_that_keeps_no_time_works_without_linux(tmp_path):
     """What is taken away includes all that macOS lacks."""
     code = COMMANDS.format(commands=[["--help"], *ANYWHERE], status=0) + LIBRARY
-    assert "bit for bit" in at_desk("win32", code, tmp_path).stdout
+    assert "bit for bit" in at_desk("win32", code, tmp_path, NUMERICS).stdout
     assert list(tmp_path.glob("l1rg-out/*/*.html"))
 
 

@@ -1,4 +1,7 @@
-"""Run as `other_desk.py PLATFORM CODE`: CODE, with what Windows or macOS lacks taken away."""
+"""`other_desk.py PLATFORM CODE LIBRARY...` runs CODE without what Windows or macOS lacks.
+
+The libraries would look for the real system's parts, so they load before the disguise.
+"""
 
 import os
 import signal
@@ -6,11 +9,6 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-# These would look for the real system's libraries, so they load before the disguise.
-LIBRARIES = (
-    "click", "concurrent.futures.thread", "highspy", "matplotlib.figure", "numba", "osqp",
-    "pydantic", "rich.console", "scipy.io", "scipy.linalg", "scipy.optimize", "uuid",
-)  # fmt: skip
 MODULES = "termios", "fcntl", "tty", "pty", "resource", "pwd", "grp"
 # The only module that names libc's symbols to the compiler.
 OURS = ("l1rg_base.jit.libc",)
@@ -32,8 +30,8 @@ def refuse(event, arguments):
         raise TypeError("this system has no library that stands for the whole process")
 
 
-def disguise(platform):
-    for library in LIBRARIES:
+def disguise(platform, libraries):
+    for library in libraries:
         import_module(library)
     sys.modules.update(dict.fromkeys(MODULES + OURS))
     for module, prefixes in ((os, OS_NAMES), (signal, SIGNAL_NAMES)):
@@ -44,5 +42,5 @@ def disguise(platform):
 
 
 if __name__ == "__main__":
-    disguise(sys.argv[1])
+    disguise(sys.argv[1], sys.argv[3:])
     exec(sys.argv[2])
