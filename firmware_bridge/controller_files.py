@@ -39,7 +39,9 @@ def check_name(name: str) -> None:
 
 def _comment(text: str) -> str:
     """Only what can neither end a comment nor begin a trigraph or an escape."""
-    return re.sub(r"[^A-Za-z0-9 _.,+%()\[\]^-]", "_", text.replace("/", " per "))
+    return re.sub(
+        r"[^A-Za-z0-9 _.,+%()\[\]^-]", "_", text.replace("/", " per ").replace("°", "deg")
+    )
 
 
 def _sizes(code: Generated) -> str:
@@ -49,6 +51,9 @@ def _sizes(code: Generated) -> str:
             lines.append(f"  {array}[{index}]  {_comment(name + f' ({unit})' * bool(unit))}")
     counts = {"sensors": len(code.sensors), "states": len(code.sensors), "inputs": len(code.inputs)}
     defines = replace(code.law, counts=counts | {"delay": delay} | code.law.counts).defines
+    first = len(code.sensors) + len(code.references)
+    idle = ", ".join(f"{value:.9e}f" for value in code.initial[first:][: len(code.inputs)])
+    defines = f"#define L1RG_START_INPUT {{{idle}}}\n{defines}"
     comment = "\n * ".join(lines)
     return f"/* {comment}\n */\n#define L1RG_PERIOD_NS {period_ns:d}ull\n{defines}"
 

@@ -2,15 +2,20 @@
 
 import os
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hil.report.signals import Signals, signals_of_record
+from hil.simulation.plot import plot_flight
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from runtime.design.values import Design
 from runtime.record.file import open_record
 from runtime.record.readings import readings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +45,10 @@ class RecordedFlight:
     def signals(self) -> Signals:
         """What `l1rg report` draws. Of a long flight, that is only the rows that show."""
         return self._signals
+
+    def plot(self) -> "Figure":
+        """Each output with its reference, and then each limit."""
+        return plot_flight(self.design.spec, self.t, self.x, self.u, self.r, self.v)
 
     def __repr__(self) -> str:
         name, count = self.design.spec.name, len(self.t)

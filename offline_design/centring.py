@@ -24,7 +24,7 @@ _FALLBACKS = {
     "baseline": (),
     "hold": ("A board of protocol 1 holds the last input where a command is missing.",),
     "unstable": ("A board of protocol 1 cannot fly this design: it would not keep it stable.",),
-    "absent": ("A board of protocol 1 cannot fly this design: its inputs start at zero.",),
+    "absent": ("A board of protocol 1 cannot fly this design: it starts every input at zero.",),
 }
 
 

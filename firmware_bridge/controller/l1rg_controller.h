@@ -36,7 +36,7 @@ typedef struct {
 void l1rg_controller_init(l1rg_controller *c);
 
 /* Call every L1RG_PERIOD_NS, with L1RG_SENSORS readings and L1RG_OUTPUTS references. Apply the
- * L1RG_INPUTS values of u exactly L1RG_DELAY ticks later, and the start's input until then.
+ * L1RG_INPUTS values of u exactly L1RG_DELAY ticks later, and L1RG_START_INPUT until then.
  * All values are absolute. Nothing is clipped. */
 unsigned l1rg_controller_step(l1rg_controller *c, const float y[], const float r[], float u[]);
 

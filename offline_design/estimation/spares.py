@@ -30,7 +30,7 @@ def with_spares(family: Family, tuning: Tuning, gains: Gains) -> tuple[Gains, li
     seen = [name for name in spec.sensors if name not in (*reckoned, *doomed)]
     outcomes = {
         "the other sensors stand in for {}": seen,
-        "without {} the model stands in for what the others miss, and may drift": reckoned,
+        "without {} the model stands in for what goes unseen, and may drift": reckoned,
         "the loss of {} cannot be flown": doomed,
     }
     told = "; ".join(text.format(" or ".join(names)) for text, names in outcomes.items() if names)

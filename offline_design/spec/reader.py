@@ -188,7 +188,14 @@ def _governor_period(entry: Entry, T: float, closed_loop: Array) -> float:
 def _dead_time(entry: Entry, T: float) -> float:
     if (seconds := entry.default(0).number()) < 0:
         raise entry.error(f"{seconds:g} is negative. Give the seconds from an input to its effect.")
-    return _in_ticks(entry, seconds, T, MAX_DEAD_TICKS, "Raise T.")
+    if seconds > MAX_DEAD_TICKS * T or _is_multiple(seconds, T):
+        remedy = f"Raise T to {seconds / MAX_DEAD_TICKS:.12g} or more."
+        return _in_ticks(entry, seconds, T, MAX_DEAD_TICKS, remedy)
+    ticks = max(round(seconds / T), 1)
+    raise entry.error(
+        f"{seconds:g} is not a multiple of adaptive.T ({T:g}). Try {ticks * T:.12g}. "
+        f"Or keep it, with T = {seconds / ticks:.12g}."
+    )
 
 
 def _bandwidth(entry: Entry, plant: Plant) -> Array | None:

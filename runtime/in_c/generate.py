@@ -53,7 +53,6 @@ def generate(design: Design, name: str) -> tuple[Generated, list[str]]:
         "origin_y": centre.sample,
         "origin_u": centre.u,
         "start": np.append(design.centred.start.centre, design.centred.idle),
-        "idle": idle,
         "reference": spec.scenario.reference.values[0],
     }
     signals = (

@@ -48,3 +48,10 @@ def test_a_name_stays_text_in_a_notebook_and_in_a_plot():
 def test_verify_checks_its_arguments(options, f16):
     with pytest.raises(l1rg.InputError, match=next(iter(options))):
         l1rg.verify(f16, **options)
+
+
+def test_a_record_plots_its_samples():
+    flight = l1rg.load_record(Path(__file__).parents[1] / "samples" / "record-2.l1rec")
+    figure = flight.plot()
+    np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), flight.x[:, 0])
+    pyplot.close(figure)

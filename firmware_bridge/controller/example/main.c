@@ -40,13 +40,14 @@ static void drive_for_a_tick(const float u[L1RG_INPUTS]) {
 
 int main(void) {
     static l1rg_controller controller;
+    const float idle[L1RG_INPUTS] = L1RG_START_INPUT;
     /* L1RG_LAG is the delay and the plant's own dead time. On a machine, wait L1RG_DELAY alone. */
     float y[L1RG_SENSORS], r[L1RG_OUTPUTS], v[L1RG_OUTPUTS], waiting[L1RG_LAG + 1][L1RG_INPUTS];
     for (int i = 0; i < WIDTH; i++) {
         model[i] = design_start[i];
     }
     for (int i = 0; i < (L1RG_LAG + 1) * L1RG_INPUTS; i++) {
-        waiting[i / L1RG_INPUTS][i % L1RG_INPUTS] = (float)design_idle[i % L1RG_INPUTS];
+        waiting[i / L1RG_INPUTS][i % L1RG_INPUTS] = idle[i % L1RG_INPUTS];
     }
     for (int j = 0; j < L1RG_OUTPUTS; j++) {
         r[j] = (float)design_reference[j];
