@@ -61,7 +61,7 @@ def __getattr__(name: str) -> Any:
 
             home = module.partition(".")[0]
             # The functions of l1rg.api import what they need only when they are called.
-            lazily = "hil" if name == "simulate" else "offline_design"
+            lazily = "offline_design" if name in ("design", "load_spec") else "hil"
             check_packages(lazily if home == "l1rg" else home)
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'l1rg' has no attribute {name!r}")

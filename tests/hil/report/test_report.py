@@ -27,7 +27,7 @@ from runtime.record.verdict import LimitResult
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-PICTURES = ["tracking", "limits", "uncertainty", "adaptive", "tube", "admissible_set"]
+PICTURES = ["tracking", "limits", "uncertainty", "adaptive", "tube", "admissible_set", "bode"]
 # x' = -x + u + f under u = -x + 2 v, so that x rests at v and u at v.
 LAG = """
 format = 1
@@ -94,7 +94,7 @@ def test_the_page_stands_alone_and_each_picture_is_also_a_file(f16, tmp_path):
     assert f"{flown.peak['alpha']:.4g}" in page.text
     assert not page.tags & {"script", "link", "iframe"}
     images = [address for address in page.addresses if not address.startswith("#")]
-    assert len(set(images)) == 2 + 3 + 2 + 2 + 3 + 2
+    assert len(set(images)) == 2 + 3 + 2 + 2 + 3 + 2 + 4
     for address in images:
         data = base64.b64decode(address.removeprefix("data:image/png;base64,"))
         pixels = np.asarray(Image.open(io.BytesIO(data)).convert("RGB"), int)
