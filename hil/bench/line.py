@@ -63,10 +63,13 @@ def _listen(line: Line, deadline: int, sent_at: int) -> None:
         if is_message(line.decoder.payload[:size], Kind.SYNC, 0, 0):
             line.state.echoed = read_token(line.decoder.payload)
         elif size:
-            # A controller that is looking for its board echoes nothing, so time goes on for it.
             payload = line.decoder.payload[:size]
-            if is_message(payload, Kind.PROBE, 0, 0) and read_token(payload):
+            probes = is_message(payload, Kind.PROBE, 0, 0)
+            if probes and read_token(payload) % 2:
+                # It is looking for its board, and echoes nothing, so time goes on for it.
                 line.state.echoed = line.state.token
+            elif probes and sent_at >= 0 and line.up.state.frames:
+                continue  # these piled up while the bench paused, which took no time on the line
             frame = line.encoder.frame[: seal(line.encoder, size)]
             post(line.up, frame, libc.now() if sent_at < 0 else sent_at)
 

@@ -90,6 +90,6 @@ def link_picture(signals: Signals) -> Picture:
     ]
     caption = (
         "Latency runs from reading a frame to writing its command. With the time on the wire it "
-        f"must fit in the delay of {spec.delay * spec.T * 1e6:g} µs.{_causes(signals)}"
+        f"must fit in the delay of {spec.delay * spec.T * 1e6:,.0f} µs.{_causes(signals)}"
     )
     return Picture("link", "Modes and timing", caption, panels, signals.time.span, marks(signals))

@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from l1rg.cli.text.terminal import out, print_table
 from l1rg_base.text import range_text
 from offline_design.robustness import input_margins
@@ -62,6 +64,18 @@ def _ranges(spec: Spec, box: Box) -> str:
     return ", ".join(f"{spec.label(name)} {range_text(low, high)}" for name, low, high in ranges)
 
 
+def _start(spec: Spec) -> str:
+    names, ends = spec.states + spec.inputs, (spec.start.low, spec.start.high)
+    low, high = (np.append(end, spec.idle) for end in ends)
+    away = [
+        f"{name} {range_text(a, b) if a < b else f'{a:.6g}'}"
+        for name, a, b, trim in zip(names, low, high, spec.trim.xu, strict=True)
+        if not a == b == trim
+    ]
+    rest = ["all else at the trim" if away else "exactly at the trim"] * (len(away) < len(names))
+    return ", ".join(away + rest)
+
+
 def print_certificate(design: Design) -> None:
     spec, proof, table = design.spec, design.certificate, design.tables.admissible
     verdict = "certified" if proof.certified else "NOT certified"
@@ -104,6 +118,7 @@ def print_certificate(design: Design) -> None:
         "other tubes": _listed(others),
         "sensors": "" if spec.measures_states else ", ".join(spec.sensors),
         "dead time": f"{spec.dead_time:g} s, on top of the delay" if spec.dead_time else "",
+        "start": _start(spec),
         "constants": _listed(proof.figures.items()),
         "bandwidth": f"{_listed(zip(spec.inputs, design.bandwidth, strict=True))} rad/s{tuned}",
         "admissible set": f"{len(table.G)} rows, up to {table.horizon} governor steps ahead",
@@ -116,7 +131,8 @@ def print_certificate(design: Design) -> None:
     if table.room < 1:
         facts["max_rows"] = f"costs {1 - table.room:.1%} of the room inside the tightened limits"
     if proof.holdable is not None:
-        facts["can hold"] = _ranges(spec, proof.reachable or proof.holdable)
+        free = proof.reachable if len(spec.outputs) > 1 else None
+        facts["can hold"] = _ranges(spec, free or proof.holdable)
         if len(spec.outputs) > 1:
             at = ", ".join(
                 f"{name} {v:.6g}"

@@ -3,10 +3,13 @@
 from types import SimpleNamespace
 
 import reference_wire as wire
+from bench_rig import shortened
 
 from firmware_bridge.board_files import BoardSizes
+from hil.bench.emulator import Setup
 from hil.bench.firmware import ports
 from hil.bench.firmware.ports import BenchKind, FirmwareBoard
+from hil.bench.flight import fly_bench
 
 
 class LatePort:
@@ -35,3 +38,20 @@ def test_a_board_that_takes_two_seconds_to_answer_is_found(monkeypatch):
     plant = LatePort(clock, lambda _: bytes([BenchKind.READY]))
     FirmwareBoard(BoardSizes(2, 1, 1_000_000, 4, 921_600), link, plant)
     assert link.read(clock.now + 60) is None  # no stale answer is left for the controller
+
+
+def test_a_long_pause_of_the_bench_costs_no_command_in_lockstep(f16, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import time\n"
+        "class Pausing:\n"
+        "    def __init__(self, spec): self.ticks = 0\n"
+        "    def state(self): return [0, 0, 0]\n"
+        "    def advance(self, u, T):\n"
+        "        self.ticks += 1\n"
+        "        time.sleep(1.3 * (self.ticks == 20))\n"
+    )
+    design, setup = (
+        shortened(f16, 0.1, [[0, 0, 0]]),
+        Setup(True, plant=f"{tmp_path / 'mine.py'}:Pausing"),
+    )
+    assert fly_bench(design, setup, design.spec.scenario.reference).verdict.missed == 0
