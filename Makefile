@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-board test-arm fuzz-board soak jsbsim lint bench clean
+.PHONY: demo test test-slow test-board test-arm fuzz-board soak jsbsim lint bench clean
 
 demo: .venv/product
 	$(BIN)/l1rg demo
 
 test: .venv/test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/test
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 # These need gcc, g++, clang, cmake, gcc-arm-none-eabi and qemu-system-arm.
 test-board: .venv/test

@@ -52,6 +52,7 @@ def at_desk(platform, code, folder, libraries=()):
     return done
 
 
+@pytest.mark.slow
 def test_all_that_keeps_no_time_works_without_linux(tmp_path):
     """What is taken away includes all that macOS lacks."""
     code = COMMANDS.format(commands=[["--help"], *ANYWHERE], status=0) + LIBRARY

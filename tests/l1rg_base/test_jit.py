@@ -57,6 +57,7 @@ def test_a_group_shares_its_members_with_compiled_code():
     assert outer.counter.count == 7 and outer.pair[0].tolist() == [0, 7]
 
 
+@pytest.mark.slow
 def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
     program = "from firmware_bridge.wire.framing import frame; print(frame(b'1').hex())"
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "

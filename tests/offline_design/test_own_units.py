@@ -202,6 +202,7 @@ def test_protocol_1_flies_what_starts_at_zero_and_refuses_the_rest():
         protocol_of(rig("mixing_tank"), 1)
 
 
+@pytest.mark.slow
 def test_units_are_on_the_tables_and_the_plots(tmp_path, capsys):
     document = copy.deepcopy(tables("cruise")) | {"units": {"speed": "m/s", "pedal": "%"}}
     l1rg.design(changed(document, {})).save(path := str(tmp_path / "a.l1rg"))

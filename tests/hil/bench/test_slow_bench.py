@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import pytest
 import reference_wire as wire
 from bench_rig import shortened
 
@@ -40,6 +41,7 @@ def test_a_board_that_takes_two_seconds_to_answer_is_found(monkeypatch):
     assert link.read(clock.now + 60) is None  # no stale answer is left for the controller
 
 
+@pytest.mark.slow
 def test_a_long_pause_of_the_bench_costs_no_command_in_lockstep(f16, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import time\n"

@@ -44,6 +44,7 @@ def residuals(x, u):
     return f, rest - np.outer(f, B)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pitch", [8, -8])
 def test_l1rg_holds_alpha_and_the_pitch_within_the_declared_bounds(extra, cli, tmp_path, pitch):
     (tmp_path / "pitch.csv").write_text(f"t,theta\n0,{pitch}\n")
@@ -60,6 +61,7 @@ def test_l1rg_holds_alpha_and_the_pitch_within_the_declared_bounds(extra, cli, t
     assert 0.3 * 15 + 1.5 + aerodynamics <= SPEC.uncertainty.bound[0]
 
 
+@pytest.mark.slow
 def test_the_plain_governor_does_neither(extra, cli, tmp_path):
     verdict, x, _ = fly(cli, tmp_path, "--controller", "rg", status=1)
     assert not verdict["limits_held"] and x[:, 0].max() > 3.1

@@ -41,6 +41,7 @@ def test_with_the_motor_disconnected_it_keeps_its_energy_through_a_fall(spec, mo
     assert energy(*pendulum.state()) == pytest.approx(energy(*x0), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_it_turns_through_150_degrees_on_the_bench(cli, tmp_path):
     arguments = "--plant", "rotary_pendulum", "--lockstep", "--record", "r", "--csv", "x.csv"
     result = json.loads(cli("hil", "rotary_pendulum", *arguments, "--json").stdout)

@@ -154,6 +154,7 @@ KEYS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @SEEDED
 @given(KEYS, VALUES, st.booleans())
 def test_any_value_gives_a_sound_spec_or_an_input_error(key, value, lqr):

@@ -89,6 +89,7 @@ def test_a_discrete_one_is_the_hold_of_its_continuous_one():
     np.testing.assert_allclose(sensed(spec).ravel(), system(PROBES), rtol=1e-5, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_it_gives_the_result_of_its_state_space_form():
     """Two lags in a row, with the first as a state in units of its own."""
     common = {

@@ -89,6 +89,7 @@ def edited(document, rng):
     return document
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_wrong_inside_with_a_right_checksum_never_reaches_compiled_code(version):
