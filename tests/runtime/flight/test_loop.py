@@ -237,11 +237,14 @@ def test_a_port_that_vanishes_and_returns(f16, tmp_path):
 
 
 @pytest.mark.parametrize("unplugged", [False, True])
-def test_a_board_that_stays_away_fails_the_flight(f16, unplugged):
-    flight = Flight(f16, CLIMB)
+def test_a_board_that_stays_away_fails_the_flight(f16, unplugged, tmp_path):
+    flight, port = Flight(f16, CLIMB), tmp_path / "port"
     with ExitStack() as cable:
         fd, device = cable.enter_context(open_pty())
-        with flying(flight, device, timeout=0.3) as rows:
+        # By a name that goes with the cable: another test may get the pty's number at once.
+        port.symlink_to(device)
+        cable.callback(port.unlink)
+        with flying(flight, str(port), timeout=0.3) as rows:
             board = HandBoard(f16.spec, fd)
             board.listen(lambda payload: payload[0] == 1)
             if unplugged:
