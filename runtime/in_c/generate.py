@@ -55,20 +55,11 @@ def generate(design: Design, name: str) -> tuple[Generated, list[str]]:
         "start": np.append(design.centred.start.centre, design.centred.idle),
         "reference": spec.scenario.reference.values[0],
     }
-    signals = (
+    sensors, references, inputs = (
         {name: spec.units.get(name, "") for name in names}
         for names in (spec.sensors, spec.outputs, spec.inputs)
     )
     initial = np.concatenate([first, spec.trim.v, idle, centre.v])
     selftest = {"flight": _flight(design), "tolerance": _TOLERANCE * tables.envelope[len(spec.A) :]}
-    return Generated(
-        name,
-        spec.name,
-        law,
-        next(signals),
-        next(signals),
-        next(signals),
-        initial,
-        example,
-        selftest,
-    ), notes
+    code = Generated(name, spec.name, law, sensors, references, inputs, initial, example, selftest)
+    return code, notes

@@ -83,14 +83,14 @@ def command(source: str, runs: int, case: str | None, seed: int, as_json: bool) 
     if as_json:
         counts = {key: getattr(findings, key) for key in ("worst_cases", "runs", "failed")}
         print_json(
-            {"passed": not failures, "seed": seed, **counts}
+            {"passed": findings.passed, "seed": seed, **counts}
             | {"quantities": _closeness(findings), "failures": failures}
         )
-        return 1 if failures else 0
+        return 0 if findings.passed else 1
     _print(findings, design.spec)
     for failure in failures:
         out.print(f"BROKEN: {failure['what']}", style="bold red")
         out.print(f"  {failure['command']}")
-    if not failures:
+    if findings.passed:
         out.print("Every limit and tube held.", style="bold green")
-    return 1 if failures else 0
+    return 0 if findings.passed else 1
