@@ -45,3 +45,8 @@ def _read(values: Any, dimensions: int) -> Array:
 _AS_LIST = PlainSerializer(lambda array: array.tolist())
 Vector = Annotated[Array, PlainValidator(partial(_read, dimensions=1)), _AS_LIST]
 Matrix = Annotated[Array, PlainValidator(partial(_read, dimensions=2)), _AS_LIST]
+
+
+def product(M: Array, N: Array) -> Array:
+    """M N with the same bits on every computer, which BLAS does not give; replay needs that."""
+    return np.asarray(sum(map(np.multiply.outer, M.T, N)))

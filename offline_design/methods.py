@@ -15,6 +15,13 @@ def design_by(
     if method == "paper":
         from offline_design.paper.designer import paper_design
 
-        return paper_design(spec, progress)
-    check_governor_ticks(spec)
-    return sampled_design(spec, progress, find_largest_delay)
+        design = paper_design(spec, progress)
+    else:
+        check_governor_ticks(spec)
+        design = sampled_design(spec, progress, find_largest_delay)
+    if spec.kind != "predictive":
+        return design
+    progress("Choosing the predictive governor's weight")
+    from offline_design.predictive import with_aim  # it needs numba, which is slow to load
+
+    return with_aim(design)

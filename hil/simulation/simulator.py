@@ -12,9 +12,7 @@ from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import bind, compiled
 from l1rg_base.jit.group import Group
-from offline_design.linear.discretise import idling
-from runtime.control.controller import command_governor
-from runtime.control.direct import Issued, new_issued, step
+from runtime.control.direct import Issued, new_issued, refusal, step
 from runtime.design.spec import Schedule, Spec
 from runtime.design.values import Design
 from runtime.flight.references import References, new_references, reference_at
@@ -53,16 +51,6 @@ def _fly(pilot: Pilot, plant: Plant, truth: Truth, until: Array) -> None:
         advance(plant, truth, issued.u[k % len(issued.u)])
 
 
-def first_command(design: Design, x0: Array) -> Array:
-    """An admissible command for the tick when the plant can feel the first, or an error.
-
-    Both count from the centre.
-    """
-    spec, tables = design.centred, design.tables
-    ahead = np.append(idling(spec, tables.Ad, tables.Bd, x0)[-1], spec.idle[list(spec.rated)])
-    return command_governor(design).first_command(ahead, "scenario.x0")
-
-
 def check_finite(spec: Spec, truth: Truth) -> None:
     """An f that is not a number at a finite state is the scenario's fault, not the plant's."""
     ticks = int(truth.count.ticks)
@@ -92,22 +80,14 @@ def simulate(
     fly = bind(
         _fly, Pilot(law, memory, sample, new_issued(law), references, log), plant, truth, until
     )
-    governor = command_governor(design) if spec.kind == "command" else None
 
     fly()
     if not memory.progress.observed:
         raise InputError("scenario.x0: the first sample is not a number, or absurd for the limits.")
     if not memory.progress.engaged:
-        sample.target[:] = first_command(design, memory.xe)
-        fly()
-        sample.target[:] = np.nan
+        raise refusal(design, memory, "scenario.x0")
     while (k := int(truth.count.ticks)) < len(truth.x):
         until[0] = min(k + _CHUNK, len(truth.x))
-        if governor is not None:
-            due = max(int(memory.progress.governor_due), k)
-            reference_at(references, due, sample.r)
-            sample.target[:] = governor.target(memory, sample.r)
-            until[0] = min(due + 1, len(truth.x))
         fly()
         progress(int(truth.count.ticks))
     check_finite(spec, truth)

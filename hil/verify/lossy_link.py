@@ -51,9 +51,9 @@ def exchange(
     if status & ANSWERED and not loss & Loss.COMMAND.value:
         stamp = report.tick + law.delay
         _to_wire(memory.u, memory.spare_u)
-        _to_wire(memory.v, memory.change)
+        _to_wire(memory.v, memory.spare_v)
         order = Order(
             report.session, stamp % WRAP, progress.builds_on % WRAP, progress.latest == stamp
         )
-        take_order(board, order, memory.spare_u, memory.change)
+        take_order(board, order, memory.spare_u, memory.spare_v)
     return status | report.seen

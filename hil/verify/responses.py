@@ -44,6 +44,7 @@ def _at_zero(design: Design) -> Design:
         view,
         trim=Point(*(0 * each for each in astuple(view.trim))),
         idle=0 * view.idle,
+        kind="scalar",
         start=view.start.less(view.start.centre),
         uncertainty=replace(doubt, middle=0 * doubt.middle),
     )

@@ -35,11 +35,6 @@ def inlined(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], jitable(function))
 
 
-def vectorised(function: Callable[P, R]) -> Callable[P, R]:
-    """A part of a compiled function whose loops are long enough for SIMD."""
-    return cast(Callable[P, R], register_jitable(**_OPTIONS)(function))
-
-
 def bind(function: Callable[P, R], *args: P.args, **_: P.kwargs) -> Callable[[], R]:
     """Compile now, for these very arguments; calling the result skips numba's type dispatch."""
     machine_code = cast(Any, function).compile(tuple(numba.typeof(each) for each in args))

@@ -5,8 +5,8 @@ which makes compiling slow, and a call from Python dearer than the tick itself. 
 out once as a table of words (addresses, shapes and numbers) that compiled code reads by name.
 """
 
+import hashlib
 import struct
-import zlib
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, dataclass_transform
@@ -85,13 +85,9 @@ def _width(kind: Any) -> int:
 
 class _GroupType(types.Type):  # type: ignore[misc]
     def __init__(self, name: str, members: tuple[tuple[str, Any], ...]) -> None:
-        self.group, self.members = name, dict(members)
-        super().__init__(f"{name}{members}")
-
-    @property
-    def mangling_args(self) -> tuple[str, tuple[int]]:
-        """Symbols get a digest of the members, where numba would spell them all out."""
-        return self.group, (zlib.crc32(self.name.encode()),)
+        """The name has a digest of the members: spelt out, they would fill every symbol."""
+        self.members = dict(members)
+        super().__init__(f"{name}_{hashlib.sha256(str(members).encode()).hexdigest()[:16]}")
 
 
 class _Attributes(AttributeTemplate):  # type: ignore[misc]

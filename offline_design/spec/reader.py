@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, cast, get_args
 
 import numpy as np
 
@@ -37,6 +37,7 @@ from runtime.design.spec import (
     MAX_DELAY,
     MAX_GOVERNOR_TICKS,
     MAX_ROWS,
+    GovernorKind,
     Point,
     SecondChoice,
     Spec,
@@ -224,10 +225,8 @@ def _fraction(entry: Entry, *, one_allowed: bool) -> float:
     return number
 
 
-def _kind(entry: Entry) -> Literal["scalar", "command"]:
-    match entry.label(longest=100).lower():
-        case "scalar":
-            return "scalar"
-        case "command":
-            return "command"
-    raise entry.error(f'expected "scalar" or "command", found {shown(entry.value)}.')
+def _kind(entry: Entry) -> GovernorKind:
+    kind = entry.label(longest=100).lower()
+    if kind in get_args(GovernorKind):
+        return cast(GovernorKind, kind)
+    raise entry.error(f'expected "scalar", "command" or "predictive", found {shown(entry.value)}.')

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from l1rg_base.arrays import Array, frozen, rounded, rounded_within
+from l1rg_base.arrays import Array, frozen, product, rounded, rounded_within
 from l1rg_base.jit.group import Group
 from runtime.design.values import Design
-from runtime.law.constants import product, sensor_envelope
+from runtime.law.constants import sensor_envelope
 
 _ROUNDING = 2.0**-23
 

@@ -1,6 +1,6 @@
 """`Controller`: the tick, for a Python program that has its own clock and its own plant."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,21 +8,11 @@ from numpy.typing import ArrayLike
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import bind
-from runtime.control.direct import new_issued, step
+from runtime.control.direct import new_issued, refusal, step
 from runtime.design.values import Design
 from runtime.law.constants import law_of
-from runtime.law.memory import governed_state, new_memory, new_sample
+from runtime.law.memory import new_memory, new_sample
 from runtime.law.status import NO_START, SENSOR_LOST, Status
-
-if TYPE_CHECKING:
-    from runtime.control.command_governor import CommandGovernor
-
-
-def command_governor(design: Design) -> "CommandGovernor":
-    """Imported on first use: OSQP takes longer to load than most designs take to arm."""
-    from runtime.control.command_governor import CommandGovernor
-
-    return CommandGovernor(design)
 
 
 def _floats(name: str, values: ArrayLike, count: int) -> Array:
@@ -46,7 +36,6 @@ class Controller:
         self._design, self._memory, self._sample = design, new_memory(law), new_sample(law)
         arguments = law, self._memory, self._sample, new_issued(law)
         self._on_time, self._as_reported = (bind(step, *arguments, told) for told in (False, True))
-        self._governor = command_governor(design) if design.spec.kind == "command" else None
         # A memoryview checks type and shape and copies, all in less time than NumPy only copies.
         self._x: Any = self._sample.y.data
         self._r: Any = self._sample.r.data
@@ -72,15 +61,8 @@ class Controller:
         if applied is not None:
             sample.applied[:] = _floats("applied", applied, len(sample.applied))
             advance = self._as_reported
-        if self._governor is not None:
-            progress = self._memory.progress
-            if progress.engaged and progress.governor_due <= progress.tick + 1:
-                sample.target[:] = self._governor.target(self._memory, sample.r)
         if advance() & NO_START:
-            governor = self._governor or command_governor(self._design)
-            sample.target[:] = governor.first_command(governed_state(self._memory), "the first x")
-            advance()
-            sample.target[:] = np.nan
+            raise refusal(self._design, self._memory, "the first x")
         return self._copy_u()
 
     @property

@@ -3,9 +3,12 @@
 import numpy as np
 
 from l1rg_base.arrays import Array
+from l1rg_base.errors import InputError
 from l1rg_base.jit.compiled import compiled, inlined
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy, dot
+from runtime.design.values import Design
+from runtime.governor.table import TOLERANCE
 from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample
 from runtime.law.tick import run_tick, tick_address
@@ -62,3 +65,16 @@ def step(law: Law, memory: Memory, sample: Sample, issued: Issued, reported: boo
     else:
         memory.progress.tick = -1
     return status
+
+
+def refusal(design: Design, memory: Memory, what: str) -> InputError:
+    """For a tick that found no first command. It names `what`, and the limit in the way."""
+    table, p = design.tables.admissible, len(memory.v)
+    value = table.G[:, :-p] @ np.concatenate([memory.ahead, memory.last_input])
+    excess = np.maximum(value - table.high, table.low - value)
+    stuck = excess * (np.linalg.norm(table.G[:, -p:] * design.wishes.unit, axis=1) <= TOLERANCE)
+    row = (stuck if stuck.max() > TOLERANCE else excess).argmax()
+    return InputError(
+        f"{what} is outside the admissible set: from there no command holds the limit on "
+        f"{table.guarded_by(int(row))}. Start nearer to rest."
+    )

@@ -15,12 +15,13 @@ from firmware_bridge.wire.protocol2 import ALONE, ARRIVED, ODD_START, Order, Rep
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.jit.compiled import Struct, compiled, inlined
 from l1rg_base.jit.group import Group
-from l1rg_base.jit.tall_matrix import blocked, padded
 from l1rg_base.jit.vectors import copy, dot, fill, subtract
 from runtime.control.board_limits import BoardLimits, board_limits
 from runtime.control.direct import Issued, new_issued, step
-from runtime.design.values import Design
-from runtime.law.constants import Law, Table, law_of
+from runtime.design.spec import Box
+from runtime.design.values import AdmissibleSet, Design
+from runtime.governor.table import table_of
+from runtime.law.constants import Law, law_of
 from runtime.law.memory import Memory, Moment, Sample, new_memory, new_sample
 from runtime.law.status import ALARMS, BAD_SAMPLE, SENSOR_FROZEN, SENSOR_LOST
 
@@ -70,18 +71,13 @@ def new_stand_in(design: Design) -> StandIn:
     )
     (s, n), (m, p) = spec.Cm.shape, spec.Kv.shape
     # With one row that always holds, the governor goes wherever it is told.
-    sides = padded(np.full(1, -np.inf), -np.inf), padded(np.full(1, np.inf), np.inf)
-    free = Table(
-        blocked(np.zeros((1, law.table.G.shape[1]))),
-        *sides,
-        frozen(limits.v_low),
-        frozen(limits.v_high),
-    )
+    row = np.zeros((1, law.table.G.shape[1])), np.full(1, -np.inf), np.full(1, np.inf)
+    free = table_of(AdmissibleSet(*row, (), (), 0), Box(limits.v_low, limits.v_high), np.ones(p))
     # And its reference is v, which travels as the law counts it.
     origin = replace(
         law.origin, r=frozen(np.zeros(p)), r_low=free.v_low, r_high=free.v_high, idle=limits.idle
     )
-    law = replace(law, origin=origin, table=free, governor_ticks=1)
+    law = replace(law, origin=origin, table=free, governor_ticks=1, aims=False)
     tick = law, new_memory(law), new_sample(law), new_issued(law)
     rings = np.zeros((d, s)), Slot.array(d), np.zeros((d, m + p))
     return StandIn(

@@ -55,6 +55,11 @@ def _check_law(design: Design) -> None:
         _require(bool(whole) and spec.delay > 0, "stand_in")
         _shaped((m,), allowance=tables.stand_in.allowance)
         _shaped((n,), doubt=tables.stand_in.doubt)
+    if (aim := tables.aim) is not None:
+        p = len(spec.outputs)
+        _shaped((p, n), aim_gain=aim.gain)
+        _shaped((n + len(spec.rated) + p, p), at_rest=aim.at_rest)
+        _shaped((p, p), aim_shape=aim.shape)
     _shaped((s,), finite=False, prediction_bound=proof.prediction_bound)
     _shaped((q,), finite=False, estimate_bound=proof.estimate_bound)
     _require(spec.measures_states or proof.observed_bound is not None, "observed_bound")

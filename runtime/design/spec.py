@@ -15,6 +15,8 @@ from l1rg_base.brief import Brief
 from l1rg_base.errors import InputError
 from l1rg_base.text import range_text
 
+GovernorKind = Literal["scalar", "command", "predictive"]
+
 MAX_STATES = 64
 MAX_INPUTS = 16
 MAX_OUTPUTS = 16
@@ -202,7 +204,7 @@ class Spec(Brief):
     Ae: Matrix  # (n, n) Hurwitz
     Td: float  # a multiple of T
     epsilon: float
-    kind: Literal["scalar", "command"]
+    kind: GovernorKind
     max_rows: int | None
     delay: int
     baud: int | None  # None leaves the choice to the design

@@ -102,6 +102,19 @@ class StandIn:
 
 
 @dataclass(frozen=True, eq=False)
+class Aim:
+    """The predictive governor heads for r - gain (xn - the state of rest for r).
+
+    Where that is not admissible, it takes the command that is off by `shape` z, for the least z.
+    """
+
+    gain: Matrix  # (p, n)
+    at_rest: Matrix  # (n + k + p, p): from a command to the (xn, last, v) at which it rests
+    shape: Matrix  # (p, p)
+    weight: float  # on v - r, against 1 on the tracking error
+
+
+@dataclass(frozen=True, eq=False)
 class Tables:
     """All that the tick needs beyond the spec's gains. They count from the design's centre."""
 
@@ -117,6 +130,7 @@ class Tables:
     admissible: AdmissibleSet
     first_command: FirstCommand | None = None
     stand_in: StandIn | None = None  # None: only a board of protocol 1 can fly it
+    aim: Aim | None = None  # None: "predictive" does as "command" does
 
 
 @dataclass(frozen=True, eq=False)

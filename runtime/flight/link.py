@@ -79,7 +79,6 @@ class LinkState(Struct):
     session: int
     arm_size: int
     stop: bool
-    advised: bool  # in lockstep, pause before each governor step
     confirmed: bool  # the board has sent a frame in this session
     waiting: bool  # the sample holds a frame that has not been ticked
     lockstep: bool

@@ -6,7 +6,6 @@ The board's frames set the pace. A deadline of the loop's own marks the ticks th
 from firmware_bridge.wire.protocol2 import write_reference
 from l1rg_base.jit import libc
 from l1rg_base.jit.compiled import compiled, inlined
-from l1rg_base.jit.vectors import copy
 from runtime.flight.link import (
     LOADED,
     NO_TOKEN,
@@ -63,7 +62,7 @@ def _leave_or_wait(link: Link, memory: Memory, log: Log) -> int:
     if state.stop or inbox.leaving != Exit.NONE.value:
         return Exit.STOPPED.value if state.stop else inbox.leaving
     if state.token != NO_TOKEN and not inbox.backlog:
-        if not state.paused and _must_pause(link, memory, log):
+        if not state.paused and _is_crowded(log):
             state.paused = True
             return Exit.PAUSED.value
         echo(link, memory.progress.tick)
@@ -71,10 +70,8 @@ def _leave_or_wait(link: Link, memory: Memory, log: Log) -> int:
 
 
 @inlined
-def _must_pause(link: Link, memory: Memory, log: Log) -> bool:
-    governs_next = memory.progress.governor_due <= memory.progress.tick + 1
-    crowded = 2 * (log.cursor.written - log.cursor.taken) > len(log.rows.entries)
-    return crowded or (link.state.advised and governs_next)
+def _is_crowded(log: Log) -> bool:
+    return 2 * (log.cursor.written - log.cursor.taken) > len(log.rows.entries)
 
 
 @inlined
@@ -91,7 +88,6 @@ def _serve(
     state, moment, first = link.state, sample.moment, memory.progress.tick < 0
     moment.newest, state.waiting = newest and not moment.alone, False
     reference_at(references, moment.tick, sample.r)
-    copy(references.target, sample.target)
     status = run_tick(link.tick, law, memory, sample)
     if status & ANSWERED:
         answer(link, memory, moment.tick + law.delay)

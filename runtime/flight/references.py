@@ -16,7 +16,6 @@ class References(Group):
     ticks: NDArray[np.int64]  # (rows,) rising; empty where the reference is live
     values: Array  # (rows + 1, p): before the first tick, then from each
     live: Array  # (p,) NaN until a first reference is posted, which holds the command
-    target: Array  # (p,) the command governor's answer, or NaN
 
 
 def new_references(spec: Spec, schedule: Schedule | None) -> References:
@@ -25,8 +24,7 @@ def new_references(spec: Spec, schedule: Schedule | None) -> References:
     values = np.zeros((0, p)) if schedule is None else schedule.values
     # A time that is a whole number of ticks must not slip to the next one by rounding.
     ticks = np.ceil(np.clip(times / spec.T - 1e-6, 0, 2.0**62)).astype(np.int64)
-    nothing = np.full(p, np.nan)
-    return References(ticks, frozen(np.vstack([spec.trim.v, values])), nothing, nothing.copy())
+    return References(ticks, frozen(np.vstack([spec.trim.v, values])), np.full(p, np.nan))
 
 
 @compiled

@@ -5,29 +5,24 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from firmware_bridge.wire.framing import frame, payloads
 from firmware_bridge.wire.handshake import arm_frame, check_board, probe
 from firmware_bridge.wire.messages import ticks_between
 from firmware_bridge.wire.port import open_port
 from firmware_bridge.wire.protocol2 import arm_payload
-from l1rg_base.arrays import Array
 from l1rg_base.errors import LinkError, NoBoardError
 from l1rg_base.jit.compiled import bind
 from l1rg_base.realtime import go_realtime, last_core, unlock_memory
-from runtime.control.controller import command_governor
 from runtime.design.spec import Schedule
 from runtime.design.values import Design
 from runtime.flight.arming import arming, flight_baud, frame_sizes, protocol_of
 from runtime.flight.link import Exit, new_link
 from runtime.flight.loop import fly
 from runtime.flight.modes import Cause, Mode, advance
-from runtime.flight.references import new_references, reference_at
+from runtime.flight.references import new_references
 from runtime.in_c.tables import fingerprint_of
 from runtime.law.constants import law_of
-from runtime.law.memory import governed_state, new_memory, new_sample
-from runtime.law.status import NO_START
+from runtime.law.memory import new_memory, new_sample
 from runtime.law.tick import tick_address
 from runtime.record.ring import Rows, new_log, take_rows
 from runtime.record.tally import Ending, Tally
@@ -55,18 +50,14 @@ class Flight:
         self.refused: list[str] = []
         self.failure: Exception | None = None
         self._patient, self._rebooted, self._ended_ns = patient, False, 0
-        self._memory, self._r = new_memory(law), np.zeros(len(spec.outputs))
+        self._memory = new_memory(law)
         self._fly = bind(
             fly, law, self._memory, new_sample(law), self.link, self.references, self.log
         )
-        self._governor = command_governor(design) if spec.kind == "command" else None
-        self._advising = threading.Lock()
         # A terminal or a pipe may block, so the flight's thread leaves its words to `rows`.
         self._news: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self.link.state.advised = self._governor is not None
         # Python calls these in flight as well, when nothing may compile.
         payloads(self.link.decoder, arm_frame(*arming(design, session=1)))
-        reference_at(self.references, 0, self._r)
         advance(self.link.machine, Cause.NO_BOARD)
 
     @property
@@ -96,20 +87,17 @@ class Flight:
         """
         self.device, self._core, self._timeout = device, core, timeout
         self._port = open_port(self.device, self.baud)
-        threads = [threading.Thread(target=self._fly_thread, name="l1rg flight")]
-        threads.append(threading.Thread(target=self._advise_thread, name="l1rg adviser"))
-        for thread in threads:
-            thread.start()
+        thread = threading.Thread(target=self._fly_thread, name="l1rg flight")
+        thread.start()
         try:
-            while threads[0].is_alive():
-                threads[0].join(_POLL)
+            while thread.is_alive():
+                thread.join(_POLL)
                 self._check_silence()
                 yield self._take(say)
             yield self._take(say)
         finally:
             self.stop()
-            for thread in threads:
-                thread.join()
+            thread.join()
             unlock_memory()
 
     def _take(self, say: Callable[[str], object]) -> Rows:
@@ -167,9 +155,7 @@ class Flight:
 
     def _run(self) -> Exit:
         while (reason := Exit(self._fly())) == Exit.PAUSED:
-            self._advise()
-            if 2 * (self.log.cursor.written - self.log.cursor.taken) > LOG_ROWS:
-                time.sleep(_RETRY)
+            time.sleep(_RETRY)  # for the log to be emptied
         return reason
 
     def _arm(self, timeout: float) -> None:
@@ -217,30 +203,3 @@ class Flight:
                     raise
             reopen = True
             time.sleep(_RETRY)
-
-    def _advise_thread(self) -> None:
-        """OSQP runs here, at ordinary priority, while the loop goes on."""
-        state, progress, solved_for = self.link.state, self._memory.progress, -1
-        while not state.stop:
-            time.sleep(_RETRY if self._governor is None else self.design.spec.T)
-            due = int(progress.governor_due)
-            if not state.lockstep and (due != solved_for or not progress.engaged):
-                solved_for = due
-                self._advise()
-
-    def _advise(self) -> None:
-        with self._advising:
-            try:
-                self.references.target[:] = self._advice()
-            except Exception:  # whatever goes wrong, no old target may go on standing for r
-                self.references.target[:] = np.nan
-
-    def _advice(self) -> Array | float:
-        memory, progress = self._memory, self._memory.progress
-        if not progress.engaged and progress.status & NO_START:
-            governor = self._governor or command_governor(self.design)
-            return governor.first_command(governed_state(memory), "the state")
-        if not progress.engaged or self._governor is None:
-            return np.nan
-        reference_at(self.references, int(progress.governor_due), self._r)
-        return self._governor.target(memory, self._r)

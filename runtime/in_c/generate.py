@@ -44,7 +44,7 @@ def generate(design: Design, name: str) -> tuple[Generated, list[str]]:
     if law.doubles:
         notes.append("float32 cannot serve this plant, so the controller computes in doubles.")
     if spec.kind != "scalar":
-        notes.append(f'governor.kind = "{spec.kind}" needs OSQP, so the scalar one is generated.')
+        notes.append(f'governor.kind = "{spec.kind}" has no C, so the scalar one is generated.')
 
     idle, first = board_limits(design).idle, spec.sample_at(spec.start.centre, spec.idle)
     example = {

@@ -8,8 +8,8 @@ from firmware_bridge.board_design import BoardDesign
 from l1rg_base.arrays import Array, rounded
 from runtime.control.board_limits import board_limits
 from runtime.design.values import Design
+from runtime.governor.table import TOLERANCE
 from runtime.law.constants import Law, Predictor, law_of
-from runtime.law.governor import TOLERANCE
 
 _OPEN = 1e30  # far from any value, and from overflow
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from l1rg_base.arrays import Array, frozen
+from l1rg_base.arrays import Array, frozen, product
 from l1rg_base.jit.group import Group
-from l1rg_base.jit.tall_matrix import blocked, padded
 from runtime.design.spec import Box, Spec
 from runtime.design.values import Design, FirstCommand, Gains, Residual
+from runtime.governor.table import Table, table_of
 
 # A sample this many times its envelope is a fault of the sensor, not a state of the plant.
 ABSURD_SAMPLE = 100.0
@@ -35,16 +35,6 @@ class Rates(Group):
     inputs: NDArray[np.int64]  # (k,)
     Kx: Array  # (k, n)
     Kv: Array  # (k, p)
-
-
-class Table(Group):
-    """The admissible set, padded with rows that always hold."""
-
-    G: Array  # (rows, n + k + p), `blocked`
-    low: Array  # (rows,)
-    high: Array  # (rows,)
-    v_low: Array  # (p,)
-    v_high: Array  # (p,)
 
 
 class Guards(Group):
@@ -126,11 +116,9 @@ class Law(Group):
     handles_lost_sensors: bool
     board_holds: bool  # without a command it holds the last input
     governs_measured: bool
-
-
-def product(M: Array, N: Array) -> Array:
-    """M N with the same bits on every computer, which BLAS does not give; replay needs that."""
-    return np.asarray(sum(map(np.multiply.outer, M.T, N)))
+    aims: bool  # the governor heads for a target, and not straight for r
+    # False replays a record of format 1, whose targets came from a solver outside the tick.
+    solves: bool
 
 
 def sensor_envelope(design: Design) -> Array:
@@ -225,8 +213,7 @@ def law_of(design: Design) -> Law:
     rated = np.array(spec.rated, np.int64)
     settling, lag = tables.settling_ticks, spec.lag
     listening = min(_filter_ticks(design, _FILTER_SETTLED) + settling, _MAX_LISTEN_TICKS)
-    sides = padded(admissible.low, -np.inf), padded(admissible.high, np.inf)
-    ranges = frozen(spec.commands.low), frozen(spec.commands.high)
+    aim = tables.aim if design.spec.kind == "predictive" else None
     return Law(
         Ad=frozen(tables.Ad),
         Bd=frozen(tables.Bd),
@@ -246,7 +233,7 @@ def law_of(design: Design) -> Law:
         observers=_observers(design),
         predictor=predictor_of(spec, tables.Ad, tables.Bd, tables.gains),
         start=_start(design),
-        table=Table(blocked(admissible.G), *sides, *ranges),
+        table=table_of(admissible, spec.commands, design.wishes.unit, aim),
         guards=_guards(design),
         delay=int(spec.delay),
         dead_ticks=spec.dead_ticks,
@@ -258,4 +245,6 @@ def law_of(design: Design) -> Law:
         handles_lost_sensors=bool(tables.gains.spares),
         board_holds=tables.fallback != "baseline",
         governs_measured=design.controller != "l1rg",
+        aims=design.spec.kind != "scalar",
+        solves=True,
     )

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import Struct, inlined
 from l1rg_base.jit.group import Group
-from l1rg_base.jit.tall_matrix import padded
+from runtime.governor.workspace import Workspace, new_workspace
 from runtime.law.constants import Law
 
 
@@ -67,11 +67,8 @@ class Memory(Group):
     spare_x: Array  # (n,)
     spare_u: Array  # (m,)
     spare_load: Array  # (q,)
-    goal: Array  # (p,)
-    change: Array  # (p,)
-    point: Array  # (n + k + p,)
-    value: Array  # (rows,)
-    slope: Array  # (rows,)
+    spare_v: Array  # (p,)
+    governor: Workspace
 
 
 class Moment(Struct):
@@ -95,7 +92,7 @@ class Sample(Group):
     y: Array  # (s,) absolute, as are the next two
     applied: Array  # (m,) the board's input during the tick before
     r: Array  # (p,)
-    target: Array  # (p,) where to steer v instead of r; NaN for nowhere else
+    target: Array  # (p,) where the tick last steered v instead of r; NaN for nowhere else
     state: Array  # (n + p,) the board's nominal system and v, if the moment has them
 
 
@@ -105,13 +102,8 @@ def slot_of(memory: Memory, stamp: int) -> int:
     return stamp & (len(memory.stamps) - 1)
 
 
-def governed_state(memory: Memory) -> Array:
-    """What the admissible set has beside v."""
-    return np.concatenate([memory.ahead, memory.last_input])
-
-
 def new_memory(law: Law) -> Memory:
-    (s, n), (m, q), p, rows = law.Cm.shape, law.cancel.shape, len(law.rest), len(law.table.low)
+    (s, n), (m, q), p = law.Cm.shape, law.cancel.shape, len(law.rest)
     slots = 1 << int(law.delay).bit_length()
     return Memory(
         progress=Progress.new(tick=-1),
@@ -143,11 +135,8 @@ def new_memory(law: Law) -> Memory:
         spare_x=np.zeros(n),
         spare_u=np.zeros(m),
         spare_load=np.zeros(q),
-        goal=np.zeros(p),
-        change=np.zeros(p),
-        point=np.zeros(law.table.G.shape[1]),
-        value=padded(np.zeros(rows)),
-        slope=padded(np.zeros(rows)),
+        spare_v=np.zeros(p),
+        governor=new_workspace(law.table),
     )
 
 

@@ -4,9 +4,9 @@ from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.vectors import copy, dot, scale, within
 from runtime.law.constants import Law
-from runtime.law.governor import admissible_share, find_admissible
 from runtime.law.memory import Memory, Sample
 from runtime.law.status import NO_START
+from runtime.law.steering import make_admissible, share_inside
 
 # Ticks for which a plant in flight is left to come into the admissible set by itself.
 MAX_SEARCH = 100
@@ -35,7 +35,7 @@ def may_engage(law: Law, memory: Memory, sample: Sample) -> bool:
 
 @inlined
 def engage(law: Law, memory: Memory, sample: Sample) -> bool:
-    """Find a first command: the target's, the design's, the one in force, or the one at rest."""
+    """Find a first command: the design's, the one in force, or the one at rest; made admissible."""
     progress, v = memory.progress, memory.v
     for j in range(len(v)):
         v[j] = dot(law.rest, j, memory.ahead) if sample.moment.starting else memory.in_force[j]
@@ -43,9 +43,9 @@ def engage(law: Law, memory: Memory, sample: Sample) -> bool:
         _first_command(law, memory, memory.y)
     progress.confirmed = progress.latest = 0
     progress.knows_v, progress.adopted, progress.must_change = False, False, True
-    if within(sample.target, law.guards.reference):
+    if not law.solves and within(sample.target, law.guards.reference):
         copy(sample.target, v)
-    progress.engaged = find_admissible(law.table, memory)
+    progress.engaged = make_admissible(law, memory)
     if not progress.engaged and progress.samples >= law.listen_ticks + MAX_SEARCH:
         _start_inside(law, memory)
     progress.first_stamp = sample.moment.tick + law.delay
@@ -79,9 +79,9 @@ def _start_inside(law: Law, memory: Memory) -> None:
     What is left over counts as error, which the baseline law takes out.
     """
     copy(memory.in_force, memory.v)
-    share = admissible_share(law.table, memory)
+    share = share_inside(law, memory)
     for nominal in (memory.ahead, memory.last_input, memory.in_force, memory.v):
         scale(nominal, share)
     for age in range(len(memory.nominal)):
         scale(memory.nominal[age], share)
-    memory.progress.engaged = find_admissible(law.table, memory)
+    memory.progress.engaged = make_admissible(law, memory)

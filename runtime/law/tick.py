@@ -13,13 +13,13 @@ from l1rg_base.jit.vectors import copy, dot, equal, subtract, within
 from runtime.law.changes import has_name, name_change
 from runtime.law.constants import Law
 from runtime.law.gaps import bridge_gap
-from runtime.law.governor import govern, retreat
 from runtime.law.guards import accept_sample, credible
 from runtime.law.memory import Memory, Sample, new_memory, new_sample, slot_of
 from runtime.law.monitor import monitor
 from runtime.law.nominal import look_ahead, start_nominal
 from runtime.law.observer import compare, correct, predict
 from runtime.law.status import ANSWERED, BAD_REFERENCE, BAD_SAMPLE, SENSOR_LOST
+from runtime.law.steering import governor_step, retreat
 from runtime.law.takeover import engage, listen, may_engage
 
 
@@ -102,19 +102,16 @@ def _feedback(law: Law, memory: Memory, j: int) -> float:
 @inlined
 def _steer(law: Law, memory: Memory, sample: Sample) -> None:
     """Run the governor when it is due. A bad reference or a lost sensor holds v where it is."""
-    progress, table = memory.progress, law.table
+    progress = memory.progress
     if progress.astray:
         # A board that stands in holds its v for ever, so the search goes on until it succeeds.
-        progress.astray = not retreat(table, memory) and sample.moment.stands_in
+        progress.astray = not retreat(law, memory) and sample.moment.stands_in
     if not within(memory.r, law.guards.reference):
         progress.status |= BAD_REFERENCE
     elif sample.moment.tick >= progress.governor_due:
         progress.governor_due = sample.moment.tick + law.governor_ticks
-        wish = sample.target if within(sample.target, law.guards.reference) else memory.r
-        for j in range(len(wish)):
-            memory.goal[j] = min(max(wish[j], law.origin.r_low[j]), law.origin.r_high[j])
         if not (progress.status & BAD_SAMPLE and law.handles_lost_sensors):
-            govern(table, memory)
+            governor_step(law, memory, sample.target)
 
 
 @inlined

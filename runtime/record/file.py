@@ -44,6 +44,7 @@ class Record:
     unread: int = 0  # bytes after the last whole chunk
     ending: Ending = field(default_factory=Ending)
     piece_rows: int = PIECE_ROWS
+    version: int = FORMAT
 
     def pieces(self) -> Iterator[Rows]:
         """All are `piece_rows` long but the last. A record of no rows has one, which is empty."""
@@ -210,4 +211,4 @@ def open_record(path: str | os.PathLike[str]) -> Record:
             dropped, end = dropped_so_far, file.tell()
         unread = file.seek(0, os.SEEK_END) - end
         stored = _Stored(Path(path).absolute(), name, version, design, start, end, _seal(file, end))
-    return Record(design, stored, count, dropped, unread, ending)
+    return Record(design, stored, count, dropped, unread, ending, version=version)

@@ -1,6 +1,7 @@
 """Running a record's inputs through the tick again, to find the first output that differs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ def _known(record: Record) -> Iterator[tuple[Rows, NDArray[np.intp], int]]:
 
 def replay(record: Record) -> Replay:
     """Commands, feedforwards, v and statuses are compared bit for bit."""
-    spec, law = record.design.spec, law_of(record.design)
+    spec, law = record.design.spec, replace(law_of(record.design), solves=record.version > 1)
     memory, sample = new_memory(law), new_sample(law)
     log = new_log(record.design, record.piece_rows)
     names = ["status", *spec.inputs, *(f"the feedforward of {name}" for name in spec.inputs)]

@@ -25,7 +25,7 @@ ANYWHERE = [
 ]
 LINUX_ONLY = sorted(set(cli.list_commands(None)) - {command[0] for command in ANYWHERE})
 NUMERICS = (
-    "concurrent.futures.thread", "highspy", "matplotlib.figure", "numba", "osqp", "pydantic",
+    "concurrent.futures.thread", "highspy", "matplotlib.figure", "numba", "pydantic",
     "scipy.io", "scipy.linalg", "scipy.optimize", "uuid",
 )  # fmt: skip
 COMMANDS = """

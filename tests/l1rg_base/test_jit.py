@@ -8,6 +8,17 @@ import pytest
 import reference_wire as wire
 from numba.core.errors import NumbaError
 
+from l1rg_base.jit.blocks import (
+    block_of,
+    blocked,
+    clip,
+    every,
+    largest,
+    padded,
+    put_block,
+    times,
+    where,
+)
 from l1rg_base.jit.cache import sources
 from l1rg_base.jit.compiled import Struct, compiled
 from l1rg_base.jit.group import Group
@@ -23,7 +34,7 @@ def test_compiled_code_cannot_allocate():
 def test_the_cache_follows_imports_across_files():
     assert ROOT / "l1rg_base/jit/libc.py" in sources(ROOT / "hil/bench/line.py")
     read = sources(ROOT / "runtime/flight/loop.py")
-    assert {ROOT / "runtime/law/governor.py", ROOT / "l1rg_base/jit/libc.py"} <= read
+    assert {ROOT / "runtime/governor/scalar.py", ROOT / "l1rg_base/jit/libc.py"} <= read
 
 
 class Counter(Struct):
@@ -79,3 +90,24 @@ def test_the_cache_reads_no_other_library_beside_an_installed_copy(tmp_path, mon
     (tmp_path / "hillside.py").write_text("from hillside import itself\n")
     (tmp_path / "ours.py").write_text("from hillside import anything\n")
     assert sources(tmp_path / "ours.py") == {tmp_path / "ours.py"}
+
+
+def _on_blocks(M, x, low, high, result):
+    most, inside = 0.0, 0
+    for block in range(len(M)):
+        rows = times(M, block, x) * 3.0 - block_of(low, block)
+        excess = rows - clip(rows, block_of(low, block), block_of(high, block))
+        put_block(result, block, where(abs(excess) > 0.5, excess / (rows + rows), -1.0))
+        most, inside = max(most, largest(rows)), inside + every((rows >= -6.0) & (rows <= 7.0))
+    return most, inside
+
+
+def test_compiled_blocks_have_the_bits_of_numpy():
+    rng = np.random.default_rng(0)
+    M, x, low = rng.normal(size=(330, 5)), np.array([0.3, -0.5, 0.6]), -rng.uniform(size=330)
+    given = blocked(M), x, padded(low), padded(1 - low)
+    ours, plain = padded(0 * low), padded(0 * low)
+    with np.errstate(invalid="ignore"):
+        most, inside = _on_blocks(*given, plain)
+    assert compiled(_on_blocks)(*given, ours) == (most, inside) and 0 < inside < 11
+    assert np.array_equal(ours, plain) and most == pytest.approx((3 * M[:, 2:] @ x - low).max())

@@ -1,6 +1,6 @@
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Self
 
 import click
@@ -64,12 +64,10 @@ def command(source: str, ticks: int, as_json: bool) -> None:
     spec, scenario = design.spec, busy_scenario(design.spec)
     with working("Compiling (the first time only)"):
         tape = record_tape(design, scenario)
-        # The command governor's program is solved outside the tick, which is always scalar.
-        scalar = record_tape(replace(design, spec=replace(spec, kind="scalar")), scenario)
-        replay_tick(design, scalar)
+        replay_tick(design, tape)
         Controller(design)
     # No status line here: the thread that redraws it would be timed too.
-    tick = _Times.of(lambda: replay_tick(design, scalar), ticks)
+    tick = _Times.of(lambda: replay_tick(design, tape), ticks)
     step = _Times.of(lambda: replay_step(Controller(design).step, tape), ticks)
     limited = float(tape.limited[tape.governs].mean())
     if as_json:

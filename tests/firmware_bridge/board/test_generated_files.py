@@ -80,7 +80,7 @@ def test_two_controllers_share_a_program_that_cmake_builds(cli, f16, tmp_path):
     assert "100% tests passed" in run("ctest", cwd=tmp_path / "a" / "build")
 
 
-def test_a_governor_that_needs_osqp_gets_the_scalar_one():
+def test_a_governor_that_has_no_c_gets_the_scalar_one():
     (note,) = generate(design_of("f16", **{"governor.kind": "command"}), "l1rg")[1]
     assert "scalar" in note
 

@@ -1,0 +1,118 @@
+"""The predictive governor's aim, from an LQ problem for the nominal loop over a governor step.
+
+Its weight on v - r is chosen by flying the nominal loop through steps of the design's own making,
+so the scenario has no say in the law.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from l1rg_base.arrays import Array, frozen
+from l1rg_base.jit.compiled import compiled
+from l1rg_base.jit.vectors import copy, dot, fill
+from offline_design.linear.discretise import nominal_model, spectral_radius, with_rates
+from runtime.design.reach import at_rest, farthest
+from runtime.design.values import Aim, Design
+from runtime.law.constants import Law, law_of
+from runtime.law.memory import Memory, new_memory
+from runtime.law.steering import governor_step
+
+_WEIGHTS = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
+_STEPS = 24
+_TIME_CONSTANTS, _SHORTEST, _LONGEST = 5, 20, 2000  # of a step; the last two in governor steps
+_WORSE, _TRIFLE = 1.02, 1e-6  # than "command", in the squared error; and as a share of all of it
+_AS_GOOD = 1.01  # in all of it, as the best. The larger weight then wins: it moves v less.
+
+
+class _Loop:
+    """Over z = (xn, last, v), from one governor step to the next."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.spec = design, design.centred
+        spec, model = self.spec, with_rates(self.spec, nominal_model(self.spec))
+        self.n, self.p = len(spec.A), len(spec.outputs)
+        self.step = np.linalg.matrix_power(model.tick, spec.governor_ticks)
+        self.outputs = np.hstack([spec.C, spec.D]) @ model.signals[: sum(spec.B.shape)]
+        self.outputs /= design.wishes.unit[:, None]
+
+    def aim(self, weight: float) -> Aim | None:
+        """In units of the envelope and of the commands' range, which the solver needs."""
+        n, p, unit = self.n, self.p, self.design.wishes.unit
+        size = self.design.tables.envelope[:n]
+        A, B = self.step[:n, :n] * size / size[:, None], self.step[:n, -p:] * unit / size[:, None]
+        C, D = self.outputs[:, :n] * size, self.outputs[:, -p:] * unit
+        R = weight * np.eye(p) + D.T @ D
+        try:
+            P = solve_discrete_are(A, B, C.T @ C, R, s=C.T @ D)
+            curvature = R + B.T @ P @ B
+            root = np.linalg.cholesky(curvature / np.linalg.norm(curvature, 2))
+        except ValueError:
+            return None
+        gain = unit[:, None] * np.linalg.solve(curvature, B.T @ P @ A + D.T @ C) / size
+        shape = unit[:, None] * np.linalg.inv(root.T)
+        return Aim(frozen(gain), frozen(at_rest(self.spec)), frozen(shape), weight)
+
+    def references(self) -> Array:
+        """Large and small, within reach and beyond it, of all commands at once and of one."""
+        rng, box = np.random.default_rng(0), self.spec.commands
+        wishes = rng.uniform(box.low, box.high, (_STEPS, self.p))
+        wishes[1::3] *= np.eye(self.p)[np.arange(len(wishes[1::3])) % self.p]
+        for r, share in zip(wishes, np.resize([1, 0.9, 0.5, np.inf], _STEPS), strict=True):
+            r *= min(share * farthest(self.spec, self.design.tables.admissible, 0 * r, r)[0], 1)
+        return wishes
+
+    def errors(self, aim: Aim | None, references: Array) -> Array:
+        """(steps, p): the summed square of the tracking error."""
+        law = law_of(replace(self.design, tables=replace(self.design.tables, aim=aim)))
+        rate = -np.log(max(spectral_radius(self.step[: self.n, : self.n]), 1e-9))
+        length = int(np.clip(_TIME_CONSTANTS / max(rate, 1e-9), _SHORTEST, _LONGEST))
+        wanted = references @ (self.outputs @ at_rest(self.spec)).T
+        flown = np.zeros((len(references), length, len(self.step)))
+        _fly(law, new_memory(law), frozen(self.step), references, np.zeros(self.p), flown)
+        return np.asarray(((flown @ self.outputs.T - wanted[:, None]) ** 2).sum(axis=1))
+
+
+@compiled
+def _fly(
+    law: Law, memory: Memory, step: Array, references: Array, target: Array, flown: Array
+) -> None:
+    n, p = len(memory.ahead), len(memory.v)
+    fill(target, np.nan)
+    for leg in range(len(references)):
+        copy(references[leg], memory.r)
+        for k in range(flown.shape[1]):
+            governor_step(law, memory, target)
+            z = flown[leg, k]
+            copy(memory.ahead, z[:n])
+            copy(memory.last_input, z[n:-p])
+            copy(memory.v, z[-p:])
+            for i in range(n):
+                memory.ahead[i] = dot(step, i, z)
+            for i in range(len(memory.last_input)):
+                memory.last_input[i] = dot(step, n + i, z)
+
+
+def with_aim(design: Design) -> Design:
+    """The weight that tracks best, of those that beat or match "command" in each step and output.
+
+    By output too, since the ranges of the commands need not say what matters to the user.
+    """
+    loop = _Loop(design)
+    references = loop.references()
+    plain = loop.errors(None, references)
+    totals: dict[Aim | None, float] = {None: plain.sum()}
+    for aim in filter(None, map(loop.aim, _WEIGHTS)):
+        errors = loop.errors(aim, references)
+        worse = errors - _WORSE * plain
+        if max(worse.sum(axis=0).max(), worse.sum(axis=1).max()) <= _TRIFLE * plain.sum():
+            totals[aim] = errors.sum()
+    best = next(aim for aim, total in totals.items() if total <= _AS_GOOD * min(totals.values()))
+    note = (
+        f"The predictive governor's weight on v - r is {best.weight:g}."
+        if best
+        else 'No weight makes the predictive governor better all round, so it does as "command".'
+    )
+    proof = replace(design.certificate, notes=(*design.certificate.notes, note))
+    return replace(design, tables=replace(design.tables, aim=best), certificate=proof)

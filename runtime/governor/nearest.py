@@ -1,0 +1,99 @@
+"""The admissible command nearest to a point, by the dual method of Goldfarb and Idnani (1983).
+
+It starts at the point and takes in the most broken row, again and again, letting go of those that
+it no longer leans on. Nothing is carried from one solve to the next. No limit rests on its answer,
+which is only where the scalar step heads.
+"""
+
+import math
+
+from l1rg_base.arrays import Array
+from l1rg_base.jit.blocks import BLOCK, block_of, clip, every, largest, put_block, times, where
+from l1rg_base.jit.compiled import inlined
+from l1rg_base.jit.vectors import copy, dot, fill
+from runtime.governor.table import TOLERANCE, Metric, Table
+from runtime.governor.workspace import Leaning, Workspace
+
+_SLACK = TOLERANCE / 10  # so that the scalar step can go all the way
+_PARALLEL = 1e-20  # the square of an angle
+_ROUNDS, _ROUNDS_A_COMMAND = 16, 16  # they bound a tick's work
+
+
+@inlined
+def nearest(table: Table, metric: Metric, work: Workspace, v: Array) -> bool:
+    """Move v, at which the rows have `work.value`, into the set. If that fails, v stays."""
+    leaning, count = work.leaning, 0
+    fill(leaning.z, 0.0)
+    for _ in range(_ROUNDS + _ROUNDS_A_COMMAND * len(v)):
+        row = _most_broken(table, metric, work)
+        done = row < 0
+        for held in range(count):
+            done |= leaning.rows[held] == row  # broken by rounding alone
+        if done:
+            for j in range(len(v)):
+                v[j] += dot(metric.shape, j, leaning.z)
+            return True
+        outward = math.copysign(metric.nearness[row], work.slope[row])
+        leaning.rows[count], leaning.forces[count] = row, 0.0
+        for j in range(len(v)):
+            leaning.normals[count, j] = outward * metric.normals[row // BLOCK, j, row % BLOCK]
+        count = _take_in(leaning, count, abs(work.slope[row]))
+        if count < 0:
+            break
+    return False
+
+
+@inlined
+def _most_broken(table: Table, metric: Metric, work: Workspace) -> int:
+    """The row that z is farthest past, or -1. That distance is left in `work.slope`, signed."""
+    most, row = 0.0, -1
+    for block in range(len(table.G)):
+        end = block_of(work.value, block) + times(metric.normals, block, work.leaning.z)
+        excess = end - clip(end, block_of(table.low, block), block_of(table.high, block))
+        past = where(abs(excess) > _SLACK, excess * block_of(metric.nearness, block), 0.0)
+        if not every(abs(past) <= most):
+            most, row = largest(abs(past)), block * BLOCK
+            put_block(work.slope, block, past)
+    while row >= 0 and row % BLOCK < BLOCK - 1 and abs(work.slope[row]) != most:
+        row += 1
+    return row
+
+
+@inlined
+def _take_in(leaning: Leaning, count: int, distance: float) -> int:
+    """Slide z along the first `count` rows onto the next. Returns how many are left, or -1."""
+    z, forces, known = leaning.z, leaning.forces, count
+    while True:
+        for row in range(known, count + 1):
+            _orthogonalise(leaning, row)
+        way, square = leaning.basis[count], leaning.squares[count]
+        square = square if count < len(z) and square > _PARALLEL else 0.0
+        step, leaving = distance / square, -1
+        for row in range(count):
+            if way[len(z) + row] < 0 and -forces[row] / way[len(z) + row] < step:
+                step, leaving = -forces[row] / way[len(z) + row], row
+        if not step < math.inf:
+            return -1
+        for j in range(len(z) if square else 0):
+            z[j] -= step * way[j]
+        for row in range(count + 1):
+            forces[row] += step * way[len(z) + row]
+        if leaving < 0:
+            return count + 1
+        for row in range(leaving, count):
+            leaning.rows[row], forces[row] = leaning.rows[row + 1], forces[row + 1]
+            copy(leaning.normals[row + 1], leaning.normals[row])
+        count, known, distance = count - 1, leaving, distance - step * square
+
+
+@inlined
+def _orthogonalise(leaning: Leaning, row: int) -> None:
+    """By Gram and Schmidt: the part of a normal that those before it do not span."""
+    basis, p = leaning.basis, len(leaning.z)
+    for j in range(basis.shape[1]):
+        basis[row, j] = leaning.normals[row, j] if j < p else 1.0 * (j == p + row)
+    for earlier in range(row):
+        share = dot(basis, earlier, basis[row, :p]) / leaning.squares[earlier]
+        for j in range(p + row):
+            basis[row, j] -= share * basis[earlier, j]
+    leaning.squares[row] = dot(basis, row, basis[row, :p])

@@ -1,0 +1,56 @@
+"""A governor's working memory."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l1rg_base.arrays import Array
+from l1rg_base.jit.blocks import padded
+from l1rg_base.jit.group import Group
+from runtime.governor.table import Table
+
+
+class Leaning(Group):
+    """The rows on which the search for the nearest command leans, and the one that it takes in."""
+
+    z: Array  # (p,) how far it has come
+    rows: NDArray[np.int64]  # (p + 1,)
+    normals: Array  # (p + 1, p) outward, of length 1
+    forces: Array  # (p + 1,) their multipliers
+    basis: Array  # (p + 1, 2 p + 1) orthogonal vectors, each followed by its weights on `normals`
+    squares: Array  # (p + 1,) of those vectors' lengths
+
+
+class Workspace(Group):
+    point: Array  # (n + k + p,) the governed state, which the caller fills in; then a command
+    goal: Array  # (p,)
+    change: Array  # (p,)
+    value: Array  # (rows,) G point
+    slope: Array  # (rows,)
+    leaning: Leaning
+    wished: Array  # (p,) the last reference that the predictive governor looked at
+    rest: Array  # (n + k + p,) the point of rest that is nearest to it
+
+
+def _new_leaning(p: int) -> Leaning:
+    return Leaning(
+        z=np.zeros(p),
+        rows=np.zeros(p + 1, np.int64),
+        normals=np.zeros((p + 1, p)),
+        forces=np.zeros(p + 1),
+        basis=np.zeros((p + 1, 2 * p + 1)),
+        squares=np.zeros(p + 1),
+    )
+
+
+def new_workspace(table: Table) -> Workspace:
+    rows, columns, p = len(table.low), table.G.shape[1], len(table.v_low)
+    return Workspace(
+        point=np.zeros(columns),
+        goal=np.zeros(p),
+        change=np.zeros(p),
+        value=padded(np.zeros(rows)),
+        slope=padded(np.zeros(rows)),
+        leaning=_new_leaning(p),
+        wished=np.full(p, np.nan),
+        rest=np.zeros(columns),
+    )
