@@ -1,5 +1,6 @@
 """`Controller`: the tick, for a Python program that has its own clock and its own plant."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
-from l1rg_base.jit.compiled import bind
-from runtime.control.direct import new_issued, refusal, step
+from l1rg_base.jit.arguments import Known, is_none, new_vector, take_vector
+from l1rg_base.jit.compiled import Anything, bind, brief
+from l1rg_base.jit.group import Group
+from runtime.control.direct import Issued, new_issued, refusal, step
 from runtime.design.values import Design
-from runtime.law.constants import law_of
-from runtime.law.memory import new_memory, new_sample
+from runtime.law.constants import Law, law_of
+from runtime.law.memory import Memory, Sample, new_memory, new_sample
 from runtime.law.status import NO_START, SENSOR_LOST, Status
 
 
@@ -23,7 +26,27 @@ def _floats(name: str, values: ArrayLike, count: int) -> Array:
         raise InputError(f"{name} must be {count} numbers: {error}") from None
     if array.size != count or max(array.shape, default=1) != count or values is None:
         raise InputError(f"{name} must have shape ({count},), not {array.shape}.")
-    return array.reshape(count)
+    return np.fromiter(array.flat, np.float64, count)
+
+
+class _Call(Group):
+    law: Law
+    memory: Memory
+    sample: Sample
+    issued: Issued
+    known: Known
+
+
+@brief
+def _step(call: _Call, x: object, r: object, applied: object) -> Any:
+    """None where an argument is not a plain vector, or there is no first command."""
+    sample, known, reported = call.sample, call.known, not is_none(call.known, applied)
+    plain = take_vector(known, x, sample.y) and take_vector(known, r, sample.r)
+    if not plain or (reported and not take_vector(known, applied, sample.applied)):
+        return None
+    if step(call.law, call.memory, sample, call.issued, reported) & NO_START:
+        return None
+    return new_vector(call.memory.u)
 
 
 class Controller:
@@ -33,13 +56,11 @@ class Controller:
         if not isinstance(design, Design):
             raise InputError("Controller takes a Design, from l1rg.design or l1rg.load_design.")
         law = law_of(design)
-        self._design, self._memory, self._sample = design, new_memory(law), new_sample(law)
-        arguments = law, self._memory, self._sample, new_issued(law)
-        self._on_time, self._as_reported = (bind(step, *arguments, told) for told in (False, True))
-        # A memoryview checks type and shape and copies, all in less time than NumPy only copies.
-        self._x: Any = self._sample.y.data
-        self._r: Any = self._sample.r.data
-        self._copy_u = self._memory.u.copy
+        self._design, self._memory = design, new_memory(law)
+        call = _Call(law, self._memory, new_sample(law), new_issued(law), Known())
+        self._step: Callable[..., Array | None] = bind(
+            _step, call, Anything(), Anything(), Anything()
+        )
 
     def step(self, x: ArrayLike, r: ArrayLike, applied: ArrayLike | None = None) -> Array:
         """One tick: the input to apply `delay` ticks from now, for the sample x and reference r.
@@ -50,20 +71,17 @@ class Controller:
         each result is assumed to reach the plant when due, with the idle input until then.
         A NaN or absurd x or r is ridden through, and shows in `status`.
         """
-        sample, advance = self._sample, self._on_time
-        try:
-            self._x[:], self._r[:] = x, r
-        except (TypeError, ValueError):
-            sample.y[:], sample.r[:] = (
-                _floats("x", x, len(sample.y)),
-                _floats("r", r, len(sample.r)),
+        advance = self._step  # called as a method, it would be looked up the slow way
+        u = advance(x, r, applied)
+        if u is None:
+            memory = self._memory
+            x, r = _floats("x", x, len(memory.y)), _floats("r", r, len(memory.r))
+            u = advance(
+                x, r, None if applied is None else _floats("applied", applied, len(memory.u))
             )
-        if applied is not None:
-            sample.applied[:] = _floats("applied", applied, len(sample.applied))
-            advance = self._as_reported
-        if advance() & NO_START:
-            raise refusal(self._design, self._memory, "the first x")
-        return self._copy_u()
+            if u is None:
+                raise refusal(self._design, memory, "the first x")
+        return u
 
     @property
     def v(self) -> Array:

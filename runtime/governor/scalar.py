@@ -23,31 +23,37 @@ def evaluate(table: Table, work: Workspace, v: Array) -> None:
 
 
 @inlined
-def _largest_step(table: Table, work: Workspace, start: Array, way: Array) -> float:
+def _largest_step(table: Table, work: Workspace, start: Array, way: Array) -> tuple[float, int]:
     """The largest kappa <= 1 with which start + kappa way leaves no row by the side it heads for.
 
-    It is negative where a broken row would get worse. A broken row that the step does not mend
-    is left to `_admissible`, which has the last word.
+    It is negative where a broken row would get worse. The last word is left to `_admissible`, for
+    which so many blocks are kept. The others hold at both ends, and so all the way.
     """
-    cut = 0.0
+    cut, kept = 0.0, 0
     for block in range(len(table.G)):
         value, slope = times(table.G, block, start), times(table.G, block, way)
-        put_block(work.value, block, value)
-        put_block(work.slope, block, slope)
         end = value + slope
-        excess = end - clip(end, block_of(table.low, block), block_of(table.high, block))
-        if not every(abs(excess) <= TOLERANCE):
-            share = where(abs(excess) > TOLERANCE, excess / slope, 0.0)
-            cut = max(cut, largest(where(share > 0.0, share, 0.0)))
-    return 1 - cut
+        low, high = block_of(table.low, block), block_of(table.high, block)
+        if every((value >= low) & (value <= high) & (end >= low) & (end <= high)):
+            continue
+        excess = end - clip(end, low, high)
+        share = where(abs(excess) > TOLERANCE, excess / slope, 0.0)
+        cut = max(cut, largest(where(share > 0.0, share, 0.0)))
+        put_block(work.value, kept, value)
+        put_block(work.slope, kept, slope)
+        work.blocks[kept], kept = block, kept + 1
+    return 1 - cut, kept
 
 
 @inlined
-def _admissible(table: Table, work: Workspace, kappa: float) -> bool:
+def _admissible(table: Table, work: Workspace, kept: int, kappa: float) -> bool:
     inside = True
-    for block in range(len(table.G)):
-        end = block_of(work.value, block) + block_of(work.slope, block) * kappa
-        low, high = block_of(table.low, block), block_of(table.high, block)
+    for index in range(kept):
+        end = block_of(work.value, index) + block_of(work.slope, index) * kappa
+        low, high = (
+            block_of(table.low, work.blocks[index]),
+            block_of(table.high, work.blocks[index]),
+        )
         inside &= every((end >= low - TOLERANCE) & (end <= high + TOLERANCE))
     return inside
 
@@ -64,8 +70,8 @@ def govern(table: Table, work: Workspace, v: Array) -> None:
         arrived &= change[j] == 0
     copy(v, work.point[-len(v) :])
     for _ in range(0 if arrived else 2):
-        kappa = _largest_step(table, work, work.point, change)
-        if kappa > 0 and _admissible(table, work, kappa):
+        kappa, kept = _largest_step(table, work, work.point, change)
+        if kappa > 0 and _admissible(table, work, kept, kappa):
             for j in range(len(v)):
                 v[j] = goal[j] if kappa == 1 else v[j] + kappa * change[j]
             return
@@ -116,4 +122,4 @@ def find_admissible(table: Table, work: Workspace, v: Array) -> bool:
 def admissible_share(table: Table, work: Workspace, v: Array) -> float:
     """The largest s <= 1 with s (state, v) admissible. The set is convex, and holds the origin."""
     copy(v, work.point[-len(v) :])
-    return _largest_step(table, work, work.point[:0], work.point)
+    return _largest_step(table, work, work.point[:0], work.point)[0]

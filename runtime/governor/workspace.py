@@ -24,8 +24,9 @@ class Workspace(Group):
     point: Array  # (n + k + p,) the governed state, which the caller fills in; then a command
     goal: Array  # (p,)
     change: Array  # (p,)
-    value: Array  # (rows,) G point
+    value: Array  # (rows,)
     slope: Array  # (rows,)
+    blocks: NDArray[np.int64]  # (rows / BLOCK,) those of the table that the last two are for
     leaning: Leaning
     wished: Array  # (p,) the last reference that the predictive governor looked at
     rest: Array  # (n + k + p,) the point of rest that is nearest to it
@@ -50,6 +51,7 @@ def new_workspace(table: Table) -> Workspace:
         change=np.zeros(p),
         value=padded(np.zeros(rows)),
         slope=padded(np.zeros(rows)),
+        blocks=np.zeros(len(table.G), np.int64),
         leaning=_new_leaning(p),
         wished=np.full(p, np.nan),
         rest=np.zeros(columns),

@@ -1,3 +1,5 @@
+import pickle
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -165,3 +167,39 @@ def test_one_false_but_credible_sample_does_not_fill_the_filter(f16):
     controller = l1rg.Controller(f16)
     _, us = fly(f16, lambda k, x, r: controller.step(x + np.eye(3)[2] * (k == 50), r), 300)
     assert 5 < np.abs(us).max() < 15
+
+
+@pytest.mark.parametrize(
+    "dressed",
+    [
+        list,
+        lambda a: a[::-1].copy()[::-1],
+        lambda a: np.column_stack([a, a + 1])[:, 0],
+        lambda a: a[:, None],
+        lambda a: a.astype(np.float32),
+        lambda a: a.astype(">f8"),
+        lambda a: a.astype(np.int64),
+        lambda a: np.frombuffer(b"0" + a.tobytes(), offset=1),
+        lambda a: pickle.loads(pickle.dumps(a)),
+        np.ma.array,
+    ],
+)
+def test_any_layout_of_the_same_numbers_gives_the_same_input(f16, dressed):
+    given = np.array([1.0, 2, -1]), np.array([3.0, 1]), np.array([2.0, -3])
+    plain, other = l1rg.Controller(f16), l1rg.Controller(f16)
+    for _ in range(3):
+        assert np.array_equal(other.step(*map(dressed, given)), plain.step(*given))
+
+
+def test_each_input_is_an_array_of_its_own_and_nothing_leaks(f16):
+    controller, x, r = l1rg.Controller(f16), np.zeros(3), np.array([1.0, 0])
+    counted = x, r
+    before = list(map(sys.getrefcount, counted))
+    first, fresh = controller.step(x, r), np.zeros(2)
+    kept = first.tolist()
+    assert sys.getrefcount(first) == sys.getrefcount(fresh) and first.flags == fresh.flags
+    for _ in range(100):
+        assert controller.step(x, r).tolist() != kept
+    assert first.tolist() == kept
+    del first, fresh
+    assert list(map(sys.getrefcount, counted)) == before
