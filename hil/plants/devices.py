@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from hil.plants.randomness import uniform
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import InputError
+from l1rg_base.jit.blocks import combine, side_by_side
 from l1rg_base.jit.compiled import Struct, inlined
 from l1rg_base.jit.group import Group
-from l1rg_base.jit.vectors import copy, dot
+from l1rg_base.jit.vectors import copy
 from l1rg_base.text import shown, suggestion
 from runtime.design.spec import Spec, kinds_of
 
@@ -51,8 +52,7 @@ class DeviceState(Struct):
 
 class Devices(Group):
     state: DeviceState
-    Cm: Array  # (s, n)
-    Dm: Array  # (s, m)
+    sensing: Array  # Cm and Dm
     offset: Array  # (s,)
     noise: Array  # (s,) the bound on each sensor's error
     readings: Array  # (s,)
@@ -82,8 +82,7 @@ def _staged(spec: Spec, failures: Sequence[Failure]) -> NDArray[np.void]:
 def new_devices(spec: Spec, seed: int, failures: Sequence[Failure]) -> Devices:
     return Devices(
         state=DeviceState.new(seed=seed),
-        Cm=frozen(spec.Cm),
-        Dm=frozen(spec.Dm),
+        sensing=side_by_side(spec.Cm, spec.Dm),
         offset=frozen(spec.sample_at(0 * spec.trim.x, 0 * spec.trim.u)),
         noise=frozen(spec.uncertainty.noise),
         readings=np.zeros(len(spec.sensors)),
@@ -97,9 +96,9 @@ def new_devices(spec: Spec, seed: int, failures: Sequence[Failure]) -> Devices:
 @inlined
 def sense(devices: Devices, k: int, x: Array, y: Array) -> None:
     """y = Cm x + Dm u, with seeded noise that is uniform within its bounds."""
+    combine(devices.sensing, x, devices.felt, y)
     for i in range(len(y)):
-        exact = dot(devices.Cm, i, x) + dot(devices.Dm, i, devices.felt) + devices.offset[i]
-        y[i] = devices.readings[i] if devices.state.own_readings else exact
+        y[i] = devices.readings[i] if devices.state.own_readings else y[i] + devices.offset[i]
         if devices.noise[i] > 0 and not devices.state.own_readings:
             y[i] += devices.noise[i] * (2 * uniform(devices.state.seed, i, k) - 1)
     for index in range(len(devices.staged)):

@@ -1,33 +1,48 @@
-"""The scenario's loads in compiled code: a stack machine, so that no spec needs compiling."""
+"""The scenario's loads in compiled code: a small interpreter, so that no spec needs compiling."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from l1rg_base.arrays import Array, frozen
+from l1rg_base.arrays import Array
 from l1rg_base.jit.compiled import compiled, inlined
 from l1rg_base.jit.group import Group
+from l1rg_base.jit.vectors import copy
 from offline_design.spec.expressions.parser import parse
-from offline_design.spec.expressions.postfix import MAX_STACK, Op
+from offline_design.spec.expressions.postfix import Op
 from runtime.design.spec import Spec
 
 
 class Program(Group):
-    """All the expressions in a row. Each leaves its value on the stack."""
+    """Each step works out one more of the values, from one or two that come before it."""
 
-    ops: NDArray[np.int64]
-    arguments: Array
-    stack: Array
+    steps: NDArray[np.int64]  # (steps, 4): the operation, its operands, and its result
+    values: Array  # t, x and u; then numbers and results
+    results: NDArray[np.int64]  # of each expression
 
 
 def program_of(spec: Spec, texts: Sequence[str], more: Sequence[str] = ()) -> Program:
-    """`more` names values that follow the inputs in u."""
+    """`more` names values that follow the inputs in u. What is repeated is worked out once."""
     names = ("t", *spec.states, *spec.inputs, *more)
-    steps = [step for text in texts for step in parse(text, names)]
-    ops = np.array([step.op for step in steps], np.int64)
-    arguments = frozen([step.argument for step in steps])
-    return Program(ops, arguments, np.zeros(MAX_STACK + len(texts)))
+    values, stack, steps = [0.0] * len(names), list[int](), dict[tuple[int, int, int], int]()
+    numbers = dict[str, int]()
+
+    def new_value(number: float = 0.0) -> int:
+        values.append(number)
+        return len(values) - 1
+
+    for op, argument in (step for text in texts for step in parse(text, names)):
+        if op == Op.VARIABLE:
+            stack.append(int(argument))
+        elif op == Op.NUMBER:
+            stack.append(numbers.setdefault(repr(argument), new_value(argument)))
+        else:
+            last = stack.pop()
+            first = stack.pop() if op < Op.NEGATE else last
+            stack.append(steps.setdefault((op, first, last), new_value()))
+    table = np.array([(*step, result) for step, result in steps.items()], np.int64).reshape(-1, 4)
+    return Program(table, np.array(values), np.array(stack, np.int64))
 
 
 @inlined
@@ -71,20 +86,12 @@ def _unary(op: int, a: float) -> float:
 @compiled
 def evaluate(program: Program, t: float, x: Array, u: Array, f: Array) -> None:
     """f = f(t, x, u)"""
-    stack, top = program.stack, -1
-    for index in range(len(program.ops)):
-        op, argument = program.ops[index], program.arguments[index]
-        if op == Op.NUMBER.value:
-            top += 1
-            stack[top] = argument
-        elif op == Op.VARIABLE.value:
-            top += 1
-            i = int(argument) - 1
-            stack[top] = t if i < 0 else x[i] if i < len(x) else u[i - len(x)]
-        elif op < Op.NEGATE.value:
-            top -= 1
-            stack[top] = _binary(op, stack[top], stack[top + 1])
-        else:
-            stack[top] = _unary(op, stack[top])
+    values, steps = program.values, program.steps
+    values[0] = t
+    copy(x, values[1 : 1 + len(x)])
+    copy(u, values[1 + len(x) : 1 + len(x) + len(u)])
+    for index in range(len(steps)):
+        op, a, b = steps[index, 0], values[steps[index, 1]], values[steps[index, 2]]
+        values[steps[index, 3]] = _binary(op, a, b) if op < Op.NEGATE.value else _unary(op, a)
     for j in range(len(f)):
-        f[j] = stack[j]
+        f[j] = values[program.results[j]]

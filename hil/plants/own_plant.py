@@ -99,7 +99,7 @@ class OwnPlant:
 
     def _broken_limits(self) -> list[str]:
         first, truth = sum(self._spec.B.shape), self._truth
-        extremes = zip(self._spec.limits, truth.lowest[first:], truth.highest[first:], strict=True)
+        extremes = zip(self._spec.limits, *(side[first:] for side in truth.extremes), strict=True)
         return [
             limit.name
             for limit, low, high in extremes

@@ -11,9 +11,10 @@ from hil.plants.evaluator import Program, evaluate, program_of
 from hil.plants.randomness import uniform
 from hil.plants.truth import Truth, note_tick, watch
 from l1rg_base.arrays import Array, frozen
+from l1rg_base.jit.blocks import combine, side_by_side
 from l1rg_base.jit.compiled import compiled, inlined
 from l1rg_base.jit.group import Group
-from l1rg_base.jit.vectors import combine, copy, subtract
+from l1rg_base.jit.vectors import copy, subtract
 from offline_design.linear.discretise import tick_grid
 from offline_design.linear.exponential import exponential
 from runtime.design.spec import Spec
@@ -29,7 +30,7 @@ class Plant(Group):
 
     T: float
     edges: Array  # (cells + 1,)
-    stages: Array  # (cells, 3, n, len(known))
+    stages: Array  # (cells, 3, ...), each for `combine`
     program: Program  # of each f, and then of the w on each of `scripted`
     scripted: NDArray[np.int64]
     gusty: NDArray[np.int64]  # the states whose w is random
@@ -48,12 +49,12 @@ def _stages(spec: Spec, held: Array, varying: Array, length: float) -> Array:
     # One exponential gives exp(A h) and the responses to 1, s / h and (s / h)^2 / 2.
     chain = np.eye(n + 3 * width, k=width)
     chain[:n] = np.hstack([spec.A * length, forcing * length, np.zeros((n, 2 * width))])
-    half, whole = exponential(chain, 0.5)[:n, : n + width], exponential(chain)[:n]
+    half, whole = exponential(chain, [0.5, 1])[:, :n]
     flat, ramp, bend = (whole[:, n + order * width :][:, first:width] for order in range(3))
     steady, zero = whole[:, : n + first], np.zeros_like(varying)
     return np.array(
         [
-            np.hstack([half, zero, zero]),
+            np.hstack([half[:, : n + width], zero, zero]),
             np.hstack([steady, -flat, 2 * flat, zero]),
             np.hstack([steady, flat - 3 * ramp + 4 * bend, 4 * ramp - 8 * bend, 4 * bend - ramp]),
         ]
@@ -67,10 +68,11 @@ def new_plant(spec: Spec) -> Plant:
     gusty = np.flatnonzero(gusts.any(axis=0) & (w is None))
     held, varying = (np.hstack([spec.B, unit[:, states]]) for states in (gusty, scripted))
     edges = tick_grid(spec, 0.5, min(int(np.ceil(spec.T / _LONGEST_CELL)), _MAX_CELLS))
-    stages = frozen([_stages(spec, held, varying, length) for length in np.diff(edges)])
+    cells = [_stages(spec, held, varying, length) for length in np.diff(edges)]
+    stages = frozen([[side_by_side(stage) for stage in cell] for cell in cells])
     program = program_of(spec, [*spec.scenario.f, *(text for text in w or () if text != "0.0")])
     loads = program, scripted, gusty, frozen(gusts[:, gusty]), frozen(spec.trim.xu)
-    x, known = np.array(spec.scenario.x0), np.zeros(stages.shape[-1])
+    x, known = np.array(spec.scenario.x0), np.zeros(cells[0].shape[-1])
     return Plant(float(spec.T), frozen(edges), stages, *loads, x, known)
 
 
@@ -96,8 +98,7 @@ def advance(plant: Plant, truth: Truth, applied: Array) -> None:
         for stage in range(3):
             end = first + (stage + 1) * count
             evaluate(plant.program, start + stage * length / 2, x, u, known[end - count : end])
-            weights = plant.stages[cell, stage]
-            combine(weights, known[:end], weights, known[:0], x)
+            combine(plant.stages[cell, stage], known[:first], known[first:end], x)
             for i in range(n):
                 x[i] += plant.trim[i]
             if stage != 1:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hil.plants.devices import Devices, Failure, actuate, new_devices, sense
 from l1rg_base.arrays import Array, frozen
+from l1rg_base.jit.blocks import BLOCK, block_of, padded, put_block, where
 from l1rg_base.jit.compiled import Struct, compiled
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy
@@ -26,13 +27,19 @@ class Truth(Group):
     w: Array  # (ticks, n); zero for such a plant
     T: float
     rated: NDArray[np.int64]  # (k,)
-    held: Array  # (m + k,) the input during this tick, and its rates
-    starts: NDArray[np.int64]  # (watched + 1,) where each quantity's terms begin
-    columns: NDArray[np.int64]  # (terms,) into (x, u, rates)
+    now: Array  # x, the input during this tick, its rates, and then each limited sum of them
+    starts: NDArray[np.int64]  # (sums + 1,) where each sum's terms begin
+    columns: NDArray[np.int64]  # (terms,) into `now`
     weights: Array  # (terms,)
-    lowest: Array  # (watched,) between ticks too
-    highest: Array
+    least: Array  # of each of `now`, between ticks too
+    most: Array
+    places: NDArray[np.int64]  # (watched,) in `now`
     devices: Devices
+
+    @property
+    def extremes(self) -> tuple[Array, Array]:
+        """Of each quantity that is `watched`."""
+        return self.least[self.places], self.most[self.places]
 
 
 def scenario_ticks(spec: Spec) -> int:
@@ -42,7 +49,10 @@ def scenario_ticks(spec: Spec) -> int:
 
 def new_truth(spec: Spec, seed: int, failures: Sequence[Failure] = ()) -> Truth:
     (n, m), weights, ticks = spec.B.shape, watched(spec), scenario_ticks(spec)
-    rows, columns = np.nonzero(weights)
+    plain = (np.count_nonzero(weights, axis=1) == 1) & (weights.sum(axis=1) == 1)
+    sums, places = weights[~plain], spec.quantities + np.cumsum(~plain) - 1
+    rows, columns = np.nonzero(sums)
+    now = padded(np.pad(spec.idle, (n, len(spec.rated) + len(sums))))
     return Truth(
         count=Count.new(),
         x=np.zeros((ticks, n)),
@@ -51,12 +61,13 @@ def new_truth(spec: Spec, seed: int, failures: Sequence[Failure] = ()) -> Truth:
         w=np.zeros((ticks, n)),
         T=float(spec.T),
         rated=np.array(spec.rated, np.int64),
-        held=np.pad(spec.idle, (0, len(spec.rated))),
-        starts=np.searchsorted(rows, np.arange(len(weights) + 1)),
+        now=now,
+        starts=np.searchsorted(rows, np.arange(len(sums) + 1)),
         columns=columns.copy(),
-        weights=frozen(weights[rows, columns]),
-        lowest=np.full(len(weights), np.inf),
-        highest=np.full(len(weights), -np.inf),
+        weights=frozen(sums[rows, columns]),
+        least=padded(np.full(len(now), np.inf)),
+        most=padded(np.full(len(now), -np.inf)),
+        places=np.where(plain, weights.argmax(axis=1), places),
         devices=new_devices(spec, seed, failures),
     )
 
@@ -70,26 +81,29 @@ def measure(truth: Truth, x: Array, y: Array) -> None:
 @compiled
 def watch(truth: Truth, x: Array) -> None:
     """Widen the extremes. A NaN sticks, so that a plant that blew up breaks its limits."""
-    u = truth.held
-    for row in range(len(truth.lowest)):
-        value = 0.0
+    now, first = truth.now, len(x) + len(truth.devices.felt) + len(truth.rated)
+    copy(x, now[: len(x)])
+    for row in range(len(truth.starts) - 1):
+        total = 0.0
         for term in range(truth.starts[row], truth.starts[row + 1]):
-            column = truth.columns[term]
-            value += truth.weights[term] * (x[column] if column < len(x) else u[column - len(x)])
-        if value < truth.lowest[row] or np.isnan(value):
-            truth.lowest[row] = value
-        if value > truth.highest[row] or np.isnan(value):
-            truth.highest[row] = value
+            total += truth.weights[term] * now[truth.columns[term]]
+        now[first + row] = total
+    for block in range(len(now) // BLOCK):
+        value = block_of(now, block)
+        least, most = block_of(truth.least, block), block_of(truth.most, block)
+        least = where(least >= least, where(value >= least, least, value), least)
+        put_block(truth.least, block, least)
+        put_block(truth.most, block, where(least >= least, where(value > most, value, most), least))
 
 
 @compiled
 def note_tick(truth: Truth, x: Array, u: Array) -> None:
     """A tick begins at x, and the board applies u."""
     actuate(truth.devices, truth.count.ticks, u)
-    felt = truth.devices.felt
+    felt, held = truth.devices.felt, truth.now[len(x) :]
     for row, j in enumerate(truth.rated):
-        truth.held[len(felt) + row] = (felt[j] - truth.held[j]) / truth.T
-    copy(felt, truth.held[: len(felt)])
+        held[len(felt) + row] = (felt[j] - held[j]) / truth.T
+    copy(felt, held[: len(felt)])
     copy(x, truth.x[truth.count.ticks])
     copy(felt, truth.u[truth.count.ticks])
     watch(truth, x)

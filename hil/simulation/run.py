@@ -86,14 +86,15 @@ class Run(Brief):
 
 def tally_truth(tally: Tally, truth: Truth) -> None:
     """The plant's own extremes overrule the sampled ones."""
-    tally.ticks, tally.truth = int(truth.count.ticks), (truth.lowest, truth.highest)
+    tally.ticks, tally.truth = int(truth.count.ticks), truth.extremes
     spec, ticks, staged = tally.design.spec, tally.ticks, truth.devices.staged
     doubt, start, x0 = spec.uncertainty, spec.start, truth.x[:ticks][:1]
-    loads, m = np.hstack([truth.f[:ticks], truth.w[:ticks]]), len(spec.inputs)
-    beyond = np.abs(loads - doubt.middle) > doubt.radius + _ROUNDING * doubt.loads.reach
+    room, m = doubt.radius + _ROUNDING * doubt.loads.reach, len(spec.inputs)
+    w = truth.w[: ticks if spec.scenario.w else 0]
+    f_beyond = np.abs(truth.f[:ticks] - doubt.middle[:m]) > room[:m]
     known = {
-        "the true f passed its declared bound": beyond[:, :m],
-        "the true w passed its declared bound": beyond[:, m:] & bool(spec.scenario.w),
+        "the true f passed its declared bound": f_beyond,
+        "the true w passed its declared bound": np.abs(w - doubt.middle[m:]) > room[m:],
         ODD_START: np.abs(x0 - start.centre) > start.radius + 1e-6 * start.reach,
         "a failure of a sensor or an actuator was staged": staged["first"] < ticks,
     }
@@ -119,11 +120,13 @@ def run_of(tally: Tally, truth: Truth, trace: Trace, references: References) -> 
     def held(values: Array, rows: NDArray[np.intp]) -> Array:
         if len(values) == 0:
             return np.full((ticks, values.shape[1]), np.nan)
-        return values[np.clip(rows, 0, len(values) - 1)]
+        return values.take(rows, axis=0, mode="clip")
 
     # A row knows what was in force during the tick before it.
     following = every + 1 if complete else np.searchsorted(at, every, side="right")
-    if complete or len(references.ticks) == 0:
+    if complete:
+        r = trace.r
+    elif len(references.ticks) == 0:
         r = held(trace.r, following - 1)
     else:
         r = references.values[np.searchsorted(references.ticks, every, side="right")]

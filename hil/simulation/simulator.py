@@ -54,7 +54,7 @@ def _fly(pilot: Pilot, plant: Plant, truth: Truth, until: Array) -> None:
 def check_finite(spec: Spec, truth: Truth) -> None:
     """An f that is not a number at a finite state is the scenario's fault, not the plant's."""
     ticks = int(truth.count.ticks)
-    if np.isnan(truth.lowest).any():
+    if np.isnan(truth.extremes[0]).any():
         k = max(int(np.isfinite(truth.x[:ticks]).all(axis=1).sum()) - 1, 0)
         if np.abs(truth.x[k]).max() < 1e30:
             raise InputError(

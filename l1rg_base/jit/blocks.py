@@ -18,25 +18,30 @@ from numba.extending import lower_builtin, models, register_model
 
 from l1rg_base.arrays import Array
 
-BLOCK = 32  # rows
+BLOCK, STRIP = 32, 8  # rows of a tall table, and of a small matrix
 _CACHE_LINE = 64
 
 
-def padded(values: Array, filler: float = 0.0) -> Array:
+def padded(values: Array, filler: float = 0.0, size: int = BLOCK) -> Array:
     """A copy with whole blocks of rows, which begins on a cache line."""
-    shape = (-(-len(values) // BLOCK) * BLOCK, *values.shape[1:])
+    shape = (-(-len(values) // size) * size, *values.shape[1:])
     room = np.full(math.prod(shape) + _CACHE_LINE, filler)
     result = room[-room.ctypes.data % _CACHE_LINE // room.itemsize :][: math.prod(shape)]
     result.reshape(shape)[: len(values)] = values
     return result.reshape(shape)
 
 
-def blocked(M: Array) -> Array:
-    """M as (blocks, columns, BLOCK): the order in which `times` reads it."""
-    result = padded(M)
-    blocks = result.reshape(-1, BLOCK, M.shape[1]).swapaxes(1, 2).copy()
+def blocked(M: Array, size: int = BLOCK) -> Array:
+    """M as (blocks, columns, size): the order in which `times` reads it."""
+    result = padded(M, size=size)
+    blocks = result.reshape(-1, size, M.shape[1]).swapaxes(1, 2).copy()
     result[:] = blocks.reshape(result.shape)
     return result.reshape(blocks.shape)
+
+
+def side_by_side(*matrices: Array) -> Array:
+    """For `combine`."""
+    return blocked(np.hstack(matrices), STRIP)
 
 
 def block_of(values: Array, block: int) -> Array:
@@ -50,6 +55,15 @@ def put_block(values: Array, block: int, rows: Array) -> None:
 def times(M: Array, block: int, x: Array) -> Array:
     """A block of (the last len(x) columns of M) x, for a `blocked` M."""
     return np.asarray(sum(M[block, M.shape[1] - len(x) :] * x[:, None]))
+
+
+def combine(MN: Array, x: Array, y: Array, result: Array) -> None:
+    """result = M x + N y, for `side_by_side(M, N)`. N may have columns to spare.
+
+    `result` must be neither x nor y.
+    """
+    M, N = np.split(MN.swapaxes(0, 1).reshape(MN.shape[1], -1)[:, : len(result)], [len(x)])
+    result[:] = sum(M * x[:, None]) + sum(N[: len(y)] * y[:, None])
 
 
 def where(chosen: Any, rows: Array | float, others: Array | float) -> Array:
@@ -76,13 +90,14 @@ class _Block(types.Type):  # type: ignore[misc]
 
 
 _ROWS, _CHOSEN = _Block("Rows", cgutils.ir.DoubleType()), _Block("Chosen", cgutils.bool_t)
-_LANES = cgutils.ir.VectorType(cgutils.int32_t, BLOCK)
+_STRIP = cgutils.ir.VectorType(cgutils.ir.DoubleType(), STRIP)
 register_model(_Block)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
-def _spread(builder: Any, number: Any) -> Any:
-    one_lane = builder.insert_element(_ROWS.vector(None), number, cgutils.int32_t(0))
-    return builder.shuffle_vector(one_lane, one_lane, _LANES(None))
+def _spread(builder: Any, number: Any, vector: Any = _ROWS.vector) -> Any:
+    one_lane = builder.insert_element(vector(None), number, cgutils.int32_t(0))
+    lanes = cgutils.ir.VectorType(cgutils.int32_t, vector.count)
+    return builder.shuffle_vector(one_lane, one_lane, lanes(None))
 
 
 def _define(function: Any, result: Any, build: Callable[..., Any], *kinds: Any) -> None:
@@ -104,29 +119,44 @@ def _define(function: Any, result: Any, build: Callable[..., Any], *kinds: Any) 
     lower_builtin(function, *kinds)(generate)
 
 
-def _at(builder: Any, array: Any, index: Any) -> Any:
-    return builder.gep(builder.bitcast(array.data, _ROWS.vector.as_pointer()), [index])
+def _at(builder: Any, array: Any, index: Any, vector: Any = _ROWS.vector) -> Any:
+    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [index])
 
 
 def _load(builder: Any, array: Any, block: Any) -> Any:
     return builder.load(_at(builder, array, block), align=8)
 
 
-def _store(builder: Any, array: Any, block: Any, rows: Any) -> Any:
+def _store(builder: Any, array: Any, block: Any, rows: Any) -> None:
     builder.store(rows, _at(builder, array, block), align=8)
+
+
+def _sum_columns(builder: Any, M: Any, first: Any, x: Any, vector: Any) -> Any:
+    total = cgutils.alloca_once_value(builder, vector(None))
+    with cgutils.for_range(builder, x.nitems) as loop:
+        factor = _spread(builder, builder.load(builder.gep(x.data, [loop.index])), vector)
+        column = builder.load(_at(builder, M, builder.add(first, loop.index), vector), align=8)
+        builder.store(builder.fadd(builder.load(total), builder.fmul(column, factor)), total)
+    return builder.load(total)
 
 
 def _times(builder: Any, M: Any, block: Any, x: Any) -> Any:
     end = builder.mul(builder.add(block, block.type(1)), builder.extract_value(M.shape, 1))
-    first, total = (
-        builder.sub(end, x.nitems),
-        cgutils.alloca_once_value(builder, _ROWS.vector(None)),
-    )
-    with cgutils.for_range(builder, x.nitems) as loop:
-        factor = _spread(builder, builder.load(builder.gep(x.data, [loop.index])))
-        term = builder.fmul(_load(builder, M, builder.add(first, loop.index)), factor)
-        builder.store(builder.fadd(builder.load(total), term), total)
-    return builder.load(total)
+    return _sum_columns(builder, M, builder.sub(end, x.nitems), x, _ROWS.vector)
+
+
+def _combine(builder: Any, MN: Any, x: Any, y: Any, result: Any) -> None:
+    with cgutils.for_range(builder, builder.extract_value(MN.shape, 0)) as strips:
+        first = builder.mul(strips.index, builder.extract_value(MN.shape, 1))
+        sums = builder.fadd(
+            _sum_columns(builder, MN, first, x, _STRIP),
+            _sum_columns(builder, MN, builder.add(first, x.nitems), y, _STRIP),
+        )
+        for lane in range(STRIP):
+            row = builder.add(builder.mul(strips.index, first.type(STRIP)), first.type(lane))
+            with builder.if_then(builder.icmp_signed("<", row, result.nitems)):
+                value = builder.extract_element(sums, cgutils.int32_t(lane))
+                builder.store(value, builder.gep(result.data, [row]))
 
 
 def _clip(builder: Any, rows: Any, low: Any, high: Any) -> Any:
@@ -174,6 +204,7 @@ _define(abs, _ROWS, _absolute, _Block)
 _define(block_of, _ROWS, _load, types.Array, types.Integer)
 _define(put_block, types.none, _store, types.Array, types.Integer, _Block)
 _define(times, _ROWS, _times, types.Array, types.Integer, types.Array)
+_define(combine, types.none, _combine, types.Array, types.Array, types.Array, types.Array)
 _define(where, _ROWS, _instruction("select"), _Block, types.Any, types.Any)
 _define(clip, _ROWS, _clip, _Block, _Block, _Block)
 _define(largest, types.float64, _largest, _Block)

@@ -7,8 +7,8 @@ out once as a table of words (addresses, shapes and numbers) that compiled code 
 
 import hashlib
 import struct
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, dataclass_transform
 
 import numba
@@ -32,12 +32,12 @@ class Group:
         return type(self), tuple(self._members().values())
 
     def _members(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {name: getattr(self, name) for name in self.__match_args__}  # type: ignore[attr-defined]
 
     @cached_property
     def _numba_type_(self) -> Any:
         members = tuple((name, _typeof(value)) for name, value in self._members().items())
-        return _GroupType(type(self).__name__, members)
+        return _group_type(type(self).__name__, members)
 
     @cached_property
     def _table(self) -> np.typing.NDArray[np.int64]:
@@ -48,17 +48,21 @@ class Group:
         return self._table.ctypes.data
 
 
-_ARRAY_TYPES: dict[tuple[Any, ...], Any] = {}
+_TYPES: dict[Any, Any] = {}
 
 
 def _typeof(value: Any) -> Any:
-    """numba's own takes so long for an array that it would show in a short simulation."""
-    if not isinstance(value, np.ndarray):
+    """numba's own takes so long that it would show in a short simulation."""
+    if isinstance(value, Group):
+        return value._numba_type_
+    if isinstance(value, tuple):
         return numba.typeof(value)
-    key = value.dtype, value.ndim, value.flags.writeable, value.flags.c_contiguous
-    if key not in _ARRAY_TYPES:
-        _ARRAY_TYPES[key] = numba.typeof(value)
-    return _ARRAY_TYPES[key]
+    key: Any = type(value)
+    if isinstance(value, np.ndarray | np.void):
+        key = key, value.dtype, value.ndim, value.flags.writeable, value.flags.c_contiguous
+    if key not in _TYPES:
+        _TYPES[key] = numba.typeof(value)
+    return _TYPES[key]
 
 
 def _words(value: Any) -> list[int]:
@@ -88,6 +92,9 @@ class _GroupType(types.Type):  # type: ignore[misc]
         """The name has a digest of the members: spelt out, they would fill every symbol."""
         self.members = dict(members)
         super().__init__(f"{name}_{hashlib.sha256(str(members).encode()).hexdigest()[:16]}")
+
+
+_group_type = cache(_GroupType)
 
 
 class _Attributes(AttributeTemplate):  # type: ignore[misc]

@@ -32,29 +32,6 @@ def dot(M: Array, row: int, x: Array) -> float:
 
 
 @inlined
-def _four_dots(M: Array, row: int, x: Array) -> tuple[float, float, float, float]:
-    """(M x)[row : row + 4]. Four sums at once keep the processor busy, and round as one does."""
-    a = b = c = d = 0.0
-    for column in range(len(x)):
-        a += M[row, column] * x[column]
-        b += M[row + 1, column] * x[column]
-        c += M[row + 2, column] * x[column]
-        d += M[row + 3, column] * x[column]
-    return a, b, c, d
-
-
-@inlined
-def combine(M: Array, x: Array, N: Array, y: Array, result: Array) -> None:
-    """result = M x + N y"""
-    fours = len(result) - len(result) % 4
-    for row in range(0, fours, 4):
-        (a, b, c, d), (e, f, g, h) = _four_dots(M, row, x), _four_dots(N, row, y)
-        result[row], result[row + 1], result[row + 2], result[row + 3] = a + e, b + f, c + g, d + h
-    for row in range(fours, len(result)):
-        result[row] = dot(M, row, x) + dot(N, row, y)
-
-
-@inlined
 def equal(x: Array, y: Array) -> bool:
     same = True
     for index in range(len(x)):

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from l1rg_base.arrays import Array, frozen, product
+from l1rg_base.jit.blocks import side_by_side
 from l1rg_base.jit.group import Group
 from runtime.design.spec import Box, Spec
 from runtime.design.values import Design, FirstCommand, Gains, Residual
@@ -75,6 +76,15 @@ class Predictor(Group):
     load: Array  # (m, q) of g
 
 
+class Strips(Group):
+    """The matrices with a row for each state or sensor, as `combine` takes them."""
+
+    plant: Array  # Ad and Bd
+    nominal: Array  # Am and Bv
+    sensing: Array  # Cm and Dm
+    residual: Array  # of the guards
+
+
 class Start(Group):
     """`FirstCommand`. A design without one has no corners."""
 
@@ -99,6 +109,7 @@ class Law(Group):
     rest: Array  # (p, n)
     Kv_inverse: Array  # (p, m)
     idle: Array  # (m,) from the centre
+    strips: Strips
     origin: Origin
     rates: Rates
     observers: Observers
@@ -214,13 +225,16 @@ def law_of(design: Design) -> Law:
     settling, lag = tables.settling_ticks, spec.lag
     listening = min(_filter_ticks(design, _FILTER_SETTLED) + settling, _MAX_LISTEN_TICKS)
     aim = tables.aim if design.spec.kind == "predictive" else None
+    Am, Bv = tables.Ad + product(tables.Bd, spec.Kx), product(tables.Bd, spec.Kv)
+    guards = _guards(design)
+    pairs = (tables.Ad, tables.Bd), (Am, Bv), (spec.Cm, spec.Dm), (guards.residual,)
     return Law(
         Ad=frozen(tables.Ad),
         Bd=frozen(tables.Bd),
         Cm=frozen(spec.Cm),
         Dm=frozen(spec.Dm),
-        Am=frozen(tables.Ad + product(tables.Bd, spec.Kx)),
-        Bv=frozen(product(tables.Bd, spec.Kv)),
+        Am=frozen(Am),
+        Bv=frozen(Bv),
         Kx=frozen(spec.Kx),
         Kv=frozen(spec.Kv),
         pole=frozen(tables.gains.pole),
@@ -228,13 +242,14 @@ def law_of(design: Design) -> Law:
         rest=frozen(tables.rest),
         Kv_inverse=frozen(tables.Kv_inverse),
         idle=frozen(spec.idle),
+        strips=Strips(*(side_by_side(*pair) for pair in pairs)),
         origin=_origin(design),
         rates=Rates(rated, frozen(spec.Kx[rated]), frozen(spec.Kv[rated])),
         observers=_observers(design),
         predictor=predictor_of(spec, tables.Ad, tables.Bd, tables.gains),
         start=_start(design),
         table=table_of(admissible, spec.commands, design.wishes.unit, aim),
-        guards=_guards(design),
+        guards=guards,
         delay=int(spec.delay),
         dead_ticks=spec.dead_ticks,
         governor_ticks=spec.governor_ticks,

@@ -61,6 +61,7 @@ class Memory(Group):
     changes: NDArray[np.bool_]  # (slots,) it changes v
     u: Array  # (m,) the command for `delay` ticks on
     feedforward: Array  # (m,) the part of it that the board's fallback keeps
+    residual: Array  # (s,)
     excess: Array  # (s, 2) of the residual's sum over its creep, upward and downward
     frozen_excess: Array  # (s, 2) the same, since each sensor last changed
     watched: NDArray[np.bool_]  # (s,) the residual was quiet at that change
@@ -129,6 +130,7 @@ def new_memory(law: Law) -> Memory:
         changes=np.zeros(slots, np.bool_),
         u=np.array(law.origin.idle),
         feedforward=np.zeros(m),
+        residual=np.zeros(s),
         excess=np.zeros((s, 2)),
         frozen_excess=np.zeros((s, 2)),
         watched=np.zeros(s, np.bool_),

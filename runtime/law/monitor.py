@@ -3,8 +3,8 @@
 import math
 
 from l1rg_base.arrays import Array
+from l1rg_base.jit.blocks import combine
 from l1rg_base.jit.compiled import inlined
-from l1rg_base.jit.vectors import dot
 from runtime.law.constants import Guards, Law
 from runtime.law.memory import Memory
 from runtime.law.status import (
@@ -44,8 +44,9 @@ def check_residual(law: Law, memory: Memory, y: Array) -> int:
         return -1
     frozen, clearest, quiet = -1, _FROZEN, progress.wary == 0
     progress.wary = max(progress.wary - 1, 0)
+    combine(law.strips.residual, memory.xtilde, y[:0], memory.residual)
     for i in range(len(guards.slack)):
-        residual = dot(guards.residual, i, memory.xtilde)
+        residual = memory.residual[i]
         if _add_up(guards, i, residual, memory.excess, 1.0) > 1:
             progress.status |= UNEXPLAINED
             progress.alarm, progress.wary = len(memory.xe) + len(memory.g) + i, QUIET_TICKS

@@ -1,8 +1,9 @@
 """The nominal system: the model under the baseline law, with nothing to disturb it."""
 
 from l1rg_base.arrays import Array
+from l1rg_base.jit.blocks import combine
 from l1rg_base.jit.compiled import inlined
-from l1rg_base.jit.vectors import combine, copy, dot
+from l1rg_base.jit.vectors import copy, dot
 from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample, slot_of
 
@@ -15,9 +16,9 @@ def _advance(law: Law, memory: Memory, xn: Array, v: Array, idle: bool) -> None:
         baseline = dot(rates.Kx, row, xn) + dot(rates.Kv, row, v)
         memory.last_input[row] = law.idle[rates.inputs[row]] if idle else baseline
     if idle:
-        combine(law.Ad, xn, law.Bd, law.idle, memory.spare_x)
+        combine(law.strips.plant, xn, law.idle, memory.spare_x)
     else:
-        combine(law.Am, xn, law.Bv, v, memory.spare_x)
+        combine(law.strips.nominal, xn, v, memory.spare_x)
     copy(memory.spare_x, xn)
 
 
@@ -29,7 +30,7 @@ def start_nominal(law: Law, memory: Memory) -> None:
     for row in range(len(memory.last_input)):
         memory.last_input[row] = memory.inputs[law.dead_ticks * m + law.rates.inputs[row]]
     for age in range(1, len(nominal)):
-        combine(law.Ad, nominal[age - 1], law.Bd, memory.inputs[age * m :][:m], nominal[age])
+        combine(law.strips.plant, nominal[age - 1], memory.inputs[age * m :][:m], nominal[age])
 
 
 @inlined

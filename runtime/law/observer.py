@@ -1,8 +1,9 @@
 """The estimate of the state and the loads: one step of the model, corrected by the sample."""
 
 from l1rg_base.arrays import Array
+from l1rg_base.jit.blocks import combine
 from l1rg_base.jit.compiled import inlined
-from l1rg_base.jit.vectors import combine, copy, dot, subtract
+from l1rg_base.jit.vectors import copy, dot, subtract
 from runtime.law.constants import Law
 from runtime.law.memory import Memory
 
@@ -11,7 +12,7 @@ from runtime.law.memory import Memory
 def predict(law: Law, memory: Memory) -> None:
     """xhat = Ad xe + Bd u + the effect of the loads that the observer keeps."""
     observers, index = law.observers, memory.progress.observer
-    combine(law.Ad, memory.xe, law.Bd, memory.inputs[: len(memory.u)], memory.xhat)
+    combine(law.strips.plant, memory.xe, memory.inputs[: len(memory.u)], memory.xhat)
     if observers.remembers[index]:
         for load in range(len(memory.sigma)):
             memory.spare_load[load] = observers.kept[index, load] * memory.sigma[load]
@@ -25,9 +26,8 @@ def compare(law: Law, memory: Memory) -> None:
     if law.measures_states:
         subtract(memory.xhat, memory.y, memory.xtilde)
         return
-    for i in range(len(memory.y)):
-        expected = dot(law.Cm, i, memory.xhat) + dot(law.Dm, i, memory.inputs[: len(memory.u)])
-        memory.xtilde[i] = expected - memory.y[i]
+    combine(law.strips.sensing, memory.xhat, memory.inputs[: len(memory.u)], memory.xtilde)
+    subtract(memory.xtilde, memory.y, memory.xtilde)
 
 
 @inlined

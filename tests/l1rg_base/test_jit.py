@@ -12,10 +12,12 @@ from l1rg_base.jit.blocks import (
     block_of,
     blocked,
     clip,
+    combine,
     every,
     largest,
     padded,
     put_block,
+    side_by_side,
     times,
     where,
 )
@@ -111,3 +113,19 @@ def test_compiled_blocks_have_the_bits_of_numpy():
         most, inside = _on_blocks(*given, plain)
     assert compiled(_on_blocks)(*given, ours) == (most, inside) and 0 < inside < 11
     assert np.array_equal(ours, plain) and most == pytest.approx((3 * M[:, 2:] @ x - low).max())
+
+
+@pytest.mark.parametrize("rows", [1, 8, 13])
+def test_a_small_product_has_the_bits_of_numpy_and_writes_no_further(rows):
+    rng = np.random.default_rng(rows)
+    M, N, x, y = (rng.normal(size=shape) for shape in [(rows, 5), (rows, 3), 5, 2])
+    ours, plain = np.zeros(rows + 8), np.zeros(rows)
+    combine(side_by_side(M, N), x, y, plain)
+    _combine(side_by_side(M, N), x, y, ours[:rows])
+    assert ours.tolist() == [*plain, *[0] * 8]
+    np.testing.assert_allclose(plain, M @ x + N[:, :2] @ y)
+
+
+@compiled
+def _combine(MN, x, y, result):
+    combine(MN, x, y, result)

@@ -54,7 +54,7 @@ def test_the_truth_is_the_simulators_and_it_cannot_spoil_the_input(tmp_path):
     truth = pushed(tmp_path, source("[[self.position], [self.speed]]", "u[0] = 99"))
     t = np.arange(100) * SPEC.T
     np.testing.assert_allclose(truth.x[:100], np.column_stack([t**2 / 2, t]))
-    np.testing.assert_allclose(truth.highest[:3], [0.1**2 / 2, 0.1, 1])
+    np.testing.assert_allclose(truth.extremes[1][:3], [0.1**2 / 2, 0.1, 1])
 
 
 def test_a_file_may_import_its_neighbours_and_hold_dataclasses(tmp_path):
