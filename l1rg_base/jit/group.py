@@ -56,7 +56,7 @@ def _typeof(value: Any) -> Any:
     if isinstance(value, Group):
         return value._numba_type_
     if isinstance(value, tuple):
-        return numba.typeof(value)
+        return types.BaseTuple.from_types(list(map(_typeof, value)), type(value))
     key: Any = type(value)
     if isinstance(value, np.ndarray | np.void):
         key = key, value.dtype, value.ndim, value.flags.writeable, value.flags.c_contiguous

@@ -10,6 +10,7 @@ from runtime.governor.table import TOLERANCE, Table
 from runtime.governor.workspace import Workspace
 
 _FAR = 1e-5
+_BEYOND = 1e-3  # more than rounding moves a kappa by
 _SEARCH_STEPS = 64
 _OVERSHOOT = 1.5
 
@@ -27,15 +28,16 @@ def _largest_step(table: Table, work: Workspace, start: Array, way: Array) -> tu
     """The largest kappa <= 1 with which start + kappa way leaves no row by the side it heads for.
 
     It is negative where a broken row would get worse. The last word is left to `_admissible`, for
-    which so many blocks are kept. The others hold at both ends, and so all the way.
+    which so many blocks are kept. The others hold at the start and beyond kappa, so in between.
     """
     cut, kept = 0.0, 0
     for block in range(len(table.G)):
         value, slope = times(table.G, block, start), times(table.G, block, way)
-        end = value + slope
         low, high = block_of(table.low, block), block_of(table.high, block)
+        end = value + slope * min(1 - cut + _BEYOND, 1.0)
         if every((value >= low) & (value <= high) & (end >= low) & (end <= high)):
             continue
+        end = value + slope
         excess = end - clip(end, low, high)
         share = where(abs(excess) > TOLERANCE, excess / slope, 0.0)
         cut = max(cut, largest(where(share > 0.0, share, 0.0)))
