@@ -12,12 +12,16 @@ from numba.core import cgutils
 from numba.extending import NativeValue, box, intrinsic, models, register_model, typeof_impl, unbox
 
 from l1rg_base.arrays import Array
-from l1rg_base.jit.compiled import Anything, inlined
+from l1rg_base.jit.compiled import inlined
 from l1rg_base.jit.group import Group
 
 _WORD, _DOUBLE = 8, np.dtype(np.float64).num
 _TYPE = object.__basicsize__ - _WORD
 _DATA, _DIMENSIONS, _SHAPE, _STRIDES, _, _DTYPE = range(_TYPE + _WORD, _TYPE + 7 * _WORD, _WORD)
+
+
+class Anything:
+    """Stands for an argument that may be any Python object. Compiled code gets its address."""
 
 
 class Known(Group):

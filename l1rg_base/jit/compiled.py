@@ -22,10 +22,6 @@ Bytes = NDArray[np.uint8]
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class Anything:
-    """Stands for an argument that may be any Python object. Compiled code gets its address."""
-
-
 def compiled(function: Callable[P, R], *, nogil: bool = True) -> Callable[P, R]:
     """A compiled function that Python may call. It is cached on disk where that is possible."""
     dispatcher = numba.njit(nogil=nogil, pipeline_class=Compact, **_OPTIONS)(function)
@@ -44,14 +40,16 @@ def inlined(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], jitable(function))
 
 
-def bind(function: Callable[..., R], *args: Any) -> Callable[..., R]:
-    """Compile now, for these very arguments; calling the result skips numba's type dispatch.
+def machine_code(function: Callable[..., R], *args: Any) -> Callable[..., R]:
+    """Compile now, for arguments like these. The result checks no type, and takes int(a group)."""
+    kinds = tuple(numba.typeof(each) for each in args)
+    return cast(Callable[..., R], cast(Any, function).compile(kinds))
 
-    Those at the end that are `Anything` are left for that call to give.
-    """
-    machine_code = cast(Any, function).compile(tuple(numba.typeof(each) for each in args))
-    given = [int(a) if isinstance(a, Group) else a for a in args if not isinstance(a, Anything)]
-    call = partial(machine_code, *given)
+
+def bind(function: Callable[P, R], *args: P.args, **_: P.kwargs) -> Callable[[], R]:
+    """Compile now, for these very arguments; calling the result skips numba's type dispatch."""
+    given = (int(each) if isinstance(each, Group) else each for each in args)
+    call = partial(machine_code(function, *args), *given)
     call.keeps_alive = args  # type: ignore[attr-defined]
     return call
 

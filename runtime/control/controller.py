@@ -1,15 +1,15 @@
 """`Controller`: the tick, for a Python program that has its own clock and its own plant."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from l1rg_base.arrays import Array
 from l1rg_base.errors import InputError
-from l1rg_base.jit.arguments import Known, is_none, new_vector, take_vector
-from l1rg_base.jit.compiled import Anything, bind, brief
+from l1rg_base.jit.arguments import Anything, Known, is_none, new_vector, take_vector
+from l1rg_base.jit.compiled import brief, machine_code
 from l1rg_base.jit.group import Group
 from runtime.control.direct import Issued, new_issued, refusal, step
 from runtime.design.values import Design
@@ -57,10 +57,13 @@ class Controller:
             raise InputError("Controller takes a Design, from l1rg.design or l1rg.load_design.")
         law = law_of(design)
         self._design, self._memory = design, new_memory(law)
-        call = _Call(law, self._memory, new_sample(law), new_issued(law), Known())
-        self._step: Callable[..., Array | None] = bind(
-            _step, call, Anything(), Anything(), Anything()
-        )
+        self._call = call = _Call(law, self._memory, new_sample(law), new_issued(law), Known())
+        self._step: Callable[..., Array | None] = machine_code(_step, call, *[Anything()] * 3)
+        self._address = int(call)
+
+    def __deepcopy__(self, _: object) -> NoReturn:
+        """The copy would go on flying this one's memory, by its address."""
+        raise TypeError("A Controller cannot be copied. Make another from the design.")
 
     def step(self, x: ArrayLike, r: ArrayLike, applied: ArrayLike | None = None) -> Array:
         """One tick: the input to apply `delay` ticks from now, for the sample x and reference r.
@@ -72,14 +75,12 @@ class Controller:
         A NaN or absurd x or r is ridden through, and shows in `status`.
         """
         advance = self._step  # called as a method, it would be looked up the slow way
-        u = advance(x, r, applied)
+        u = advance(self._address, x, r, applied)
         if u is None:
             memory = self._memory
             x, r = _floats("x", x, len(memory.y)), _floats("r", r, len(memory.r))
-            u = advance(
-                x, r, None if applied is None else _floats("applied", applied, len(memory.u))
-            )
-            if u is None:
+            applied = None if applied is None else _floats("applied", applied, len(memory.u))
+            if (u := advance(self._address, x, r, applied)) is None:
                 raise refusal(self._design, memory, "the first x")
         return u
 

@@ -1,3 +1,4 @@
+import copy
 import pickle
 import sys
 from dataclasses import replace
@@ -203,3 +204,8 @@ def test_each_input_is_an_array_of_its_own_and_nothing_leaks(f16):
     assert first.tolist() == kept
     del first, fresh
     assert list(map(sys.getrefcount, counted)) == before
+
+
+def test_a_deep_copy_is_refused(f16):
+    with pytest.raises(TypeError, match="cannot be copied"):
+        copy.deepcopy(l1rg.Controller(f16))
