@@ -18,7 +18,7 @@ from runtime.design.spec import Scenario, Spec
 from runtime.design.values import Design
 from runtime.law.constants import Law, law_of
 from runtime.law.memory import Memory, Sample, new_memory, new_sample
-from runtime.law.tick import run_tick, tick_address
+from runtime.law.tick import Tick, run_tick, tick_for
 
 Nanoseconds = NDArray[np.int64]
 
@@ -67,7 +67,7 @@ def record_tape(design: Design, scenario: Scenario) -> Tape:
 
 @compiled
 def _replay(
-    tick: int, law: Law, memory: Memory, sample: Sample, tape: Tape, ns: Nanoseconds, u: Array
+    tick: Tick, law: Law, memory: Memory, sample: Sample, tape: Tape, ns: Nanoseconds, u: Array
 ) -> None:
     moment = sample.moment
     for k in range(len(ns)):
@@ -85,7 +85,7 @@ def _replay(
 def replay_tick(design: Design, tape: Tape) -> Replay:
     """The compiled tick, called from compiled code as the flight loop calls it."""
     law, replay = law_of(design), Replay(np.zeros(len(tape.y), np.int64), tape.applied.copy())
-    _replay(tick_address(law), law, new_memory(law), new_sample(law), tape, replay.ns, replay.u)
+    _replay(tick_for(law), law, new_memory(law), new_sample(law), tape, replay.ns, replay.u)
     return replay
 
 

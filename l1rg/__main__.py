@@ -1,5 +1,6 @@
 """The `l1rg` command's start: it imports nothing slow until Ctrl-C can be caught."""
 
+import gc
 import io
 import json
 import os
@@ -17,15 +18,21 @@ def _run(arguments: list[str]) -> int:
         if "--json" in arguments:
             print(json.dumps({"error": str(error)}))
         return 2
-    from l1rg.cli.main import run
+    from l1rg.ahead import chores_for
+    from l1rg_base.helper import helping
 
-    return run(arguments)
+    with helping(*chores_for(arguments)):
+        from l1rg.cli.main import run
+
+        return run(arguments)
 
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # The matrices are small: more threads only fight the flight loop for its core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading and compiling make a million objects, and looking them over took a fifth of the time.
+    gc.set_threshold(100_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -38,6 +45,7 @@ def main() -> None:
         except OSError:
             # Or Python tries again on its way out, and changes the exit status.
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # or Python looks them all over once more
     sys.exit(status)
 
 

@@ -150,7 +150,7 @@ def examine(
     design: Design, device: str | None, core: int, seconds: float, show: Callable[[str], object]
 ) -> Examination:
     """The board on `device` is only probed, never armed."""
-    show("Compiling the loop (the first time only), and timing it")
+    show("Timing the loop")
     rehearsal = rehearse(design, core)
     show("Timing wake-ups")
     wake_up = Latency.of(_like_the_loop(core, seconds, partial(wake_ups, design.spec.T)))

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hil.drawing.picture import Picture
 from hil.report.bode import bode
 from hil.report.comparison import comparison_pictures
 from hil.report.histories import histories
 from hil.report.link import link_picture
 from hil.report.page import write_page
-from hil.report.picture import Picture
 from hil.report.set_slice import admissible_set
 from hil.report.signals import Signals, signals_of_run
 from hil.simulation.run import Run
@@ -49,7 +49,7 @@ def write_comparison(runs: dict[str, Run], folder: Path) -> Path:
     signals = {name: signals_of_run(run) for name, run in runs.items()}
     tracking, limits, _, sets = pictures = comparison_pictures(signals)
     panels = [*tracking.panels[:2], sets.panels[0], *limits.panels[:3]]
-    overview = Picture("compare_overview", "Tracking and limits", "", panels)
+    overview = Picture("compare_overview", "Tracking and limits", "", panels, tracking.span)
     name = next(iter(runs.values())).design.spec.name
     errors = {
         "RMS error": np.transpose([rms_error(run) for run in runs.values()]),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.report.picture import BLUE, RED, Curve, Panel, Picture, Style
+from hil.drawing.picture import BLUE, RED, Curve, Panel, Picture, Style
 from offline_design.robustness import input_margins
 from runtime.design.values import Design
 

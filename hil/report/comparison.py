@@ -3,8 +3,8 @@
 from dataclasses import replace
 from itertools import cycle
 
+from hil.drawing.picture import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Picture, Style
 from hil.report.histories import limit_panel, limits_to_draw, tracking_panel
-from hil.report.picture import BLUE, GREEN, GREY, ORANGE, PURPLE, Panel, Picture, Style
 from hil.report.set_slice import planes, set_panel, wishes
 from hil.report.signals import Signals
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.drawing.picture import BLUE, GREY, INK, ORANGE, RED, Bounds, Curve, Panel, Picture, Style
 from hil.report.link import marks
-from hil.report.picture import BLUE, GREY, INK, ORANGE, RED, Bounds, Curve, Panel, Picture, Style
 from hil.report.signals import Signals
 from l1rg_base.arrays import Array
 from runtime.law.status import SENSOR_LOST

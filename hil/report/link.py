@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.report.picture import BLUE, GREY, INK, ORANGE, PURPLE, RED, Mark, Panel, Picture, Style
+from hil.drawing.picture import BLUE, GREY, INK, ORANGE, PURPLE, RED, Mark, Panel, Picture, Style
 from hil.report.signals import Signals
 from hil.report.timeline import Timeline
 from hil.report.totals import Spread

@@ -1,17 +1,16 @@
 """Writing a report's files: a PNG for each picture, and last the page that holds them all."""
 
 import base64
-import logging
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from hil.report.picture import Picture
+from hil.drawing.picture import Picture
 from l1rg_base.atomic_file import atomic_file
+from l1rg_base.helper import share
 from l1rg_base.text import digits_for
 
 
@@ -40,18 +39,6 @@ def _template(name: str) -> jinja2.Template:
     return pages.get_template(name)
 
 
-@contextmanager
-def _quiet_matplotlib() -> Iterator[None]:
-    """Without a writable home it makes do with a temporary cache, which is no news to a user."""
-    logger = logging.getLogger("matplotlib")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 def _write(path: Path, data: bytes) -> None:
     with atomic_file(path) as file:
         file.write(data)
@@ -60,26 +47,18 @@ def _write(path: Path, data: bytes) -> None:
 def write_page(
     path: Path, name: str, pictures: list[Picture], overview: Picture | None = None, **facts: Any
 ) -> Path:
-    """Fill the template that has `path`'s name. `overview` reuses panels of the `pictures`."""
-    with _quiet_matplotlib():
-        from hil.report.canvas import new_canvas, png, untitled
-
-    images, kept, files = {}, {}, {}
-    with new_canvas() as canvas:
-        for picture in pictures:
-            if not picture.panels:
-                continue
-            drawn = [canvas.panel(panel, picture) for panel in picture.panels]
-            files[picture.stem] = png(canvas.sheet(f"{picture.title}: {name}", picture.key, drawn))
-            for panel, image in zip(picture.panels, drawn, strict=True):
-                images[panel] = base64.b64encode(png(untitled(image))).decode()
-                if overview and panel in overview.panels:
-                    kept[panel] = image
-        if overview:
-            drawn = [kept[panel] for panel in overview.panels]
-            sheet = canvas.sheet(f"{overview.title}: {name}", overview.key, drawn)
-            files[overview.stem] = png(sheet)
-    page = _template(path.name).render(name=name, pictures=pictures, images=images, **facts)
+    """Fill the template that has `path`'s name. An `overview` is only a file, and not on it."""
+    drawn = [each for each in (*pictures, overview) if each and each.panels]
+    # The largest first, so that two processes finish at about the same time.
+    drawn.sort(key=lambda picture: -len(picture.panels))
+    with share("hil.drawing.painting:paint", [(each, name) for each in drawn]) as painted:
+        template = _template(path.name)
+    images, files = {}, {}
+    for picture, (sheet, panels) in zip(drawn, painted, strict=True):
+        files[picture.stem] = sheet
+        for panel, image in zip(picture.panels, panels, strict=True):
+            images[picture, panel] = base64.b64encode(image).decode()
+    page = template.render(name=name, pictures=pictures, images=images, **facts)
     # Only now is the folder touched, so that an interrupt leaves no mix of two runs.
     for stem in {picture.stem for picture in pictures} - set(files):
         with suppress(OSError):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hil.drawing.picture import BLUE, GREEN, GREY, INK, Curve, Panel, Picture, Style
 from hil.report.histories import COMMAND
-from hil.report.picture import BLUE, GREEN, GREY, INK, Curve, Panel, Picture, Style
 from hil.report.signals import PATH_POINTS, Signals
 from hil.report.timeline import extreme_rows
 from l1rg_base.arrays import Array

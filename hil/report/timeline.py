@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.report.picture import Curve, Style
+from hil.drawing.picture import Curve, Style
 from l1rg_base.arrays import Array
 
 BINS = 800

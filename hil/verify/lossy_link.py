@@ -13,7 +13,7 @@ from runtime.control.stand_in import StandIn, begin_session, load_moment, stand_
 from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample
 from runtime.law.status import ANSWERED
-from runtime.law.tick import run_tick
+from runtime.law.tick import Tick, run_tick
 
 
 class Loss(IntFlag):
@@ -32,7 +32,7 @@ def _to_wire(source: Array, target: Array) -> None:
 
 @inlined
 def exchange(
-    tick: int, law: Law, memory: Memory, sample: Sample, board: StandIn, y: Array, loss: int
+    tick: Tick, law: Law, memory: Memory, sample: Sample, board: StandIn, y: Array, loss: int
 ) -> int:
     """One tick of both. Returns the controller's `Status`, with all that the board has seen."""
     report, progress = board.report, memory.progress

@@ -1,5 +1,7 @@
 """A bench run with the command line's cockpit around it, for `hil` and `demo`."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,14 @@ from hil.bench.flight import fly_bench
 from hil.simulation.run import Run
 from l1rg.cli.cockpit import Cockpit
 from l1rg.cli.sources import schedule_from
-from l1rg.cli.text.terminal import say
+from l1rg.cli.text.terminal import working
 from l1rg_base.errors import LinkError
 from runtime.design.values import Design
 from runtime.flight.live_reference import is_live
 from runtime.flight.modes import PATIENCE
+from runtime.flight.runner import Flight
 from runtime.record.recorder import Recorder
+from runtime.record.ring import Rows
 
 
 def _lost_link(run: Run) -> LinkError | None:
@@ -46,6 +50,12 @@ def fly_on_bench(
     cockpit = Cockpit(
         reference, lambda: None if record is None else Recorder(record, design), telemetry=telemetry
     )
-    say("Starting the emulator (only its first start has to compile).")
-    run = fly_bench(design, setup, schedule, cockpit.fly)
+    with ExitStack() as starting:
+        starting.enter_context(working("Starting the emulator"))
+
+        def fly(flight: Flight, device: str) -> Iterator[Rows]:
+            starting.close()
+            return cockpit.fly(flight, device)
+
+        run = fly_bench(design, setup, schedule, fly)
     return run, {"record": cockpit.record, "error": cockpit.failure or _lost_link(run)}

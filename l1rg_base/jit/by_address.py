@@ -1,23 +1,34 @@
 """Calling compiled code by its address. Called by name, it is compiled again into each caller."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numba
 from numba import types
 from numba.extending import intrinsic
 
 
-def address_of(function: Callable[..., int], *arguments: Any) -> int:
-    """Of a `compiled` function that returns an integer, for arguments of these types."""
-    kinds = tuple(numba.typeof(each) for each in arguments)
-    cast(Any, function).compile(kinds)
-    result = cast(Any, function).overloads[kinds]
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+class Address:
+    """Of a `compiled` function that returns an integer, for arguments of these types.
+
+    It is an integer to compiled code, and the function is compiled only when that is asked for.
+    So its callers can be compiled first, while another process is at work on it.
+    """
+
+    _numba_type_ = types.int64
+
+    def __init__(self, function: Callable[..., int], *arguments: Any) -> None:
+        self._function: Any = function
+        self._kinds = tuple(numba.typeof(each) for each in arguments)
+
+    def __index__(self) -> int:
+        self._function.compile(self._kinds)
+        result = self._function.overloads[self._kinds]
+        return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
 def _call(_: Any, address: Any, arguments: Any) -> Any:
-    """`arguments` is a tuple, of the types that `address_of` was given."""
+    """`arguments` is a tuple, of the types that the `Address` was given."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kinds, convention = list(signature.args[1]), context.call_conv

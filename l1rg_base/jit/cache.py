@@ -1,29 +1,43 @@
-"""Where compiled code is kept between runs. A cache that fails costs time, never a flight."""
+"""numba's cache, shared between processes. A cache that fails costs time, never a flight."""
 
-import hashlib
-import os
-import re
-import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
 
-_ROOT = Path(__file__).parents[2]
-# Once installed, _ROOT holds every other library too.
-_IMPORT = re.compile(
-    r"^from ((?:l1rg_base|firmware_bridge|runtime|offline_design|hil)\b[\w.]*) import (\w*)", re.M
-)
+from l1rg_base.jit.cache_folder import cache_folder
+from l1rg_base.jit.progress import report_progress
+
+_PATIENCE, _POLL = 60.0, 0.02  # seconds
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A power cut leaves files cut short, and a disk fills up; numba would raise at both."""
+class _SharedCache(FunctionCache):  # type: ignore[misc]
+    """Of two processes that need the same function, one compiles it and the other waits.
+
+    A power cut leaves files cut short, and a disk fills up; numba would raise at both.
+    """
+
+    _claim: IO[str] | None = None
 
     def load_overload(self, *arguments: Any) -> Any:
+        if (found := self._load(*arguments)) is None:
+            with suppress(ImportError, OSError):
+                self._await_turn()
+            found = self._load(*arguments)
+        if found is not None:
+            self._release()
+        return found
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+        self._release()
+
+    def _load(self, *arguments: Any) -> Any:
         try:
             return super().load_overload(*arguments)
         except Exception:  # unpickling raises nearly anything
@@ -31,34 +45,23 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
                 self.flush()
             return None
 
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(*arguments)
+    def _await_turn(self) -> None:
+        """The lock ends with its process, and one that has been stopped is not waited for long."""
+        import fcntl  # Windows has none, and there each compiles for itself
 
-
-@cache
-def sources(path: Path) -> frozenset[Path]:
-    """`path` and every file of the project that it imports, however indirectly."""
-    imports = _IMPORT.findall(path.read_text("utf-8"))
-    modules = (each for source, name in imports for each in (source, f"{source}.{name}"))
-    paths = (_ROOT / f"{module.replace('.', '/')}.py" for module in modules)
-    return frozenset({path}).union(*map(sources, filter(Path.is_file, paths)))
-
-
-@cache
-def cache_folder(path: Path) -> Path | None:
-    """numba misses an edit to a callee in another file, so the folder is named for them all."""
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
-    for source in sorted(sources(path)):
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    base = os.environ.get("L1RG_CACHE") or os.environ.get("NUMBA_CACHE_DIR") or Path(home, "l1rg")
-    folder = Path(base, digest.hexdigest()[:16])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
+        path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
+        self._claim, give_up = self._claim or path.open("a"), time.monotonic() + _PATIENCE
+        while time.monotonic() < give_up:
+            with suppress(BlockingIOError):
+                return fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            report_progress(self._py_func.__name__)
+            time.sleep(_POLL)
         return None
-    return folder if os.access(folder, os.W_OK) else None
+
+    def _release(self) -> None:
+        if self._claim is not None:
+            self._claim.close()
+            self._claim = None
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
@@ -66,7 +69,7 @@ def cache_for(function: Callable[..., Any]) -> Any:
     folder = cache_folder(Path(function.__code__.co_filename))
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return NullCache() if folder is None else _ForgivingCache(function)
+        return NullCache() if folder is None else _SharedCache(function)
     except (OSError, RuntimeError):
         return NullCache()
     finally:

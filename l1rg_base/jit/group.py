@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
-from numba.np.arrayobj import populate_array
+from numba.np.numpy_support import as_dtype
 
 
 @dataclass_transform(frozen_default=True)
@@ -104,6 +104,23 @@ class _Attributes(AttributeTemplate):  # type: ignore[misc]
         return group.members.get(name)
 
 
+def _array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
+    """Built as a value. numba's own way goes through the stack, in five times the code."""
+    model, size = context.data_model_manager[kind], as_dtype(kind.dtype).itemsize
+    count, strides = address.type(1), list[Any]()
+    for length in reversed(shape):
+        strides.insert(0, builder.mul(count, address.type(size)))
+        count = builder.mul(count, length)
+    array = model.get_value_type()(None)
+    data = builder.inttoptr(address, array.type.elements[model.get_field_position("data")])
+    fields = {"nitems": count, "itemsize": address.type(size), "data": data}
+    fields |= {"shape": cgutils.pack_array(builder, shape)}
+    fields |= {"strides": cgutils.pack_array(builder, strides)}
+    for name, value in fields.items():
+        array = model.set(builder, array, value, name)
+    return array
+
+
 def _load(context: Any, builder: Any, table: Any, at: int, kind: Any) -> Any:
     """The value of type `kind` whose words begin at `at`."""
     if isinstance(kind, types.BaseTuple):
@@ -115,12 +132,7 @@ def _load(context: Any, builder: Any, table: Any, at: int, kind: Any) -> Any:
         # The table never changes, so loops need not read it again after each store.
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
     if isinstance(kind, types.Array):
-        array, shape = context.make_array(kind)(context, builder), words[1:]
-        strides = [words[0].type(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-        for length in reversed(shape[1:]):
-            strides.insert(0, builder.mul(strides[0], length))
-        data = builder.inttoptr(words[0], array.data.type)
-        return populate_array(array, data, shape, strides, strides[-1], None)._getvalue()
+        return _array(context, builder, kind, words[0], words[1:])
     if isinstance(kind, types.Record | _GroupType):
         return builder.inttoptr(words[0], context.get_value_type(kind))
     if isinstance(kind, types.Float):

@@ -1,13 +1,29 @@
 """numba's compiler, trimmed for code that is small, has no heap, and is built of many parts."""
 
+import gc
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite import binding as llvm
+from numba import types
+from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
+
+from l1rg_base.jit.progress import report_progress
+
+# For closures, with-blocks, array expressions and the like, which compiled code here has none of.
+_NEEDLESS = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.InlineInlinables,
+    untyped_passes.LiteralUnroll,
+    typed_passes.NopythonRewrites,
+)
 
 
 class _CompactLower(Lower):  # type: ignore[misc]
@@ -17,17 +33,75 @@ class _CompactLower(Lower):  # type: ignore[misc]
         super().setup_function(description)
         self.function.attributes.add("optsize")
 
+    def lower_getitem(self, kind: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
+        if (element := self._element(array, index)) is None:
+            return super().lower_getitem(kind, expr, array, index, signature)
+        value = self.builder.load(element)
+        return self.context.cast(self.builder, value, self.typeof(array.name).dtype, kind)
 
-class _Part(JITCodeLibrary):  # type: ignore[misc]
+    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
+        if (element := self._element(array, index)) is None:
+            return super().lower_setitem(array, index, value, signature)
+        kinds = self.typeof(value.name), self.typeof(array.name).dtype
+        self.builder.store(
+            self.context.cast(self.builder, self.loadvar(value.name), *kinds), element
+        )
+        return None
+
+    def _element(self, array: Any, index: Any) -> Any:
+        """The address of a number in a contiguous array, in a fifth of numba's code; or None."""
+        kind, indices, builder = self.typeof(array.name), self.typeof(index.name), self.builder
+        kinds = list(indices) if isinstance(indices, types.BaseTuple) else [indices]
+        plain = isinstance(kind, types.Array) and kind.layout == "C" and kind.aligned
+        if not (plain and isinstance(kind.dtype, types.Number) and len(kinds) == kind.ndim):
+            return None
+        if any(types.unliteral(each) != types.int64 for each in kinds):
+            return None
+        model, value = self.context.data_model_manager[kind], self.loadvar(array.name)
+        given, shape, offset = self.loadvar(index.name), model.get(builder, value, "shape"), None
+        for axis in range(kind.ndim):
+            at = (
+                builder.extract_value(given, axis)
+                if isinstance(indices, types.BaseTuple)
+                else given
+            )
+            length = builder.extract_value(shape, axis)
+            at = builder.select(
+                builder.icmp_signed("<", at, at.type(0)), builder.add(at, length), at
+            )
+            offset = at if offset is None else builder.add(builder.mul(offset, length), at)
+        return builder.gep(model.get(builder, value, "data"), [offset])
+
+
+def _tidying(codegen: Any) -> tuple[Any, Any]:
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_instruction_combine_pass()
+    passes.add_simplify_cfg_pass()
+    return passes, codegen._pass_builder()
+
+
+class _Whole(JITCodeLibrary):  # type: ignore[misc]
+    """numba optimises three times over, for the sake of reference counts that are not kept here."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager(opt=2, loop_vectorize=False)
+        passes.run(self._final_module, builder)
+
+
+class _Part(_Whole):
     """Code that is only ever inlined needs no machine code, and is optimised where it lands."""
 
     codegen = SimpleNamespace(set_env=lambda *_: None)
 
     def _optimize_functions(self, module: Any) -> None:
-        """numba builds its passes anew for each function, and for each declaration too."""
-        defined = [function for function in module.functions if not function.is_declaration]
-        module.data_layout = self._codegen._data_layout
-        super()._optimize_functions(SimpleNamespace(functions=defined))
+        """Just enough to shrink it, since it is copied into every caller."""
+        super()._optimize_functions(module)
+        passes, builder = _tidying(self._codegen)
+        passes.run(module, builder)
 
     def _optimize_final_module(self) -> None:
         pass
@@ -44,14 +118,17 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
 class _CompactLowering(NativeLowering):  # type: ignore[misc]
     _name = "l1rg_compact_lowering"
     lowering_class = _CompactLower
+    library: type = _Whole
+
+    def run_pass(self, state: Any) -> Any:
+        state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().run_pass(state)
 
 
 class _PartLowering(_CompactLowering):
     _name = "l1rg_part_lowering"
-
-    def run_pass(self, state: Any) -> Any:
-        state.library = _Part(state.targetctx.codegen(), state.func_id.func_qualname)
-        return super().run_pass(state)
+    library = _Part
 
 
 register_pass(mutates_CFG=True, analysis_only=False)(_CompactLowering)
@@ -61,11 +138,23 @@ register_pass(mutates_CFG=True, analysis_only=False)(_PartLowering)
 class Compact(CompilerBase):  # type: ignore[misc]
     lowering: type = _CompactLowering
 
+    def compile_extra(self, function: Any) -> Any:
+        """Looking for garbage meanwhile would take a quarter of the time."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
     def define_pipelines(self) -> list[Any]:
+        report_progress(self.state.func_id.func_name)
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [
             (self.lowering if step is NativeLowering else step, title)
             for step, title in pipeline.passes
+            if step not in _NEEDLESS
         ]
         pipeline.finalize()
         return [pipeline]

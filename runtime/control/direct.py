@@ -11,7 +11,7 @@ from runtime.design.values import Design
 from runtime.governor.table import TOLERANCE
 from runtime.law.constants import Law
 from runtime.law.memory import Memory, Sample
-from runtime.law.tick import run_tick, tick_address
+from runtime.law.tick import Tick, run_tick, tick_for
 
 _FLOAT32 = 2.0**-23
 
@@ -22,12 +22,12 @@ class Issued(Group):
     u: Array  # (delay + 1, m)
     feedforward: Array  # (delay + 1, m)
     flown: Array  # (m,) the feedforward of the last one applied
-    tick: int  # its address
+    tick: Tick
 
 
 def new_issued(law: Law) -> Issued:
     idle = np.tile(law.origin.idle, (law.delay + 1, 1))
-    return Issued(idle, np.zeros_like(idle), np.array(law.origin.idle), tick_address(law))
+    return Issued(idle, np.zeros_like(idle), np.array(law.origin.idle), tick_for(law))
 
 
 @inlined

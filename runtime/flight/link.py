@@ -51,6 +51,7 @@ from l1rg_base.jit.vectors import copy
 from runtime.control.stand_in import load_moment
 from runtime.flight.modes import Cause, Machine, advance
 from runtime.law.memory import Memory, Sample
+from runtime.law.tick import Tick
 
 _READ_SIZE = 2048
 _CALL_EVERY = 10  # silent ticks between repeats of ARM or PROBE
@@ -122,10 +123,10 @@ class Link(Group):
     y: Array  # (s,)
     applied: Array  # (m,)
     nominal: Array  # (n + p,)
-    tick: int  # its address
+    tick: Tick
 
 
-def new_link(sizes: Sizes, period_ns: int, tick: int) -> Link:
+def new_link(sizes: Sizes, period_ns: int, tick: Tick) -> Link:
     return Link(
         state=LinkState.new(period_ns=period_ns, token=NO_TOKEN),
         inbox=Inbox.new(),

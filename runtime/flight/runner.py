@@ -23,7 +23,7 @@ from runtime.flight.references import new_references
 from runtime.in_c.tables import fingerprint_of
 from runtime.law.constants import law_of
 from runtime.law.memory import new_memory, new_sample
-from runtime.law.tick import tick_address
+from runtime.law.tick import tick_for
 from runtime.record.ring import Rows, new_log, take_rows
 from runtime.record.tally import Ending, Tally
 
@@ -45,7 +45,7 @@ class Flight:
         self.design, self.baud, self.tally = design, flight_baud(design), Tally(design)
         self.references = new_references(spec, schedule)
         self.log = new_log(design, LOG_ROWS)
-        self.link = new_link(frame_sizes(design), spec.period_ns, tick_address(law))
+        self.link = new_link(frame_sizes(design), spec.period_ns, tick_for(law))
         self._fingerprints = fingerprint_of(design), fingerprint_of(design, alone=True)
         self.refused: list[str] = []
         self.failure: Exception | None = None

@@ -7,8 +7,9 @@ governor   every Td: v += kappa (r - v), admissible with xn at that time
 command    u = Kx xp + Kv v - M g
 """
 
-from l1rg_base.jit.by_address import address_of, call
+from l1rg_base.jit.by_address import Address, call
 from l1rg_base.jit.compiled import compiled, inlined
+from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy, dot, equal, subtract, within
 from runtime.law.changes import has_name, name_change
 from runtime.law.constants import Law
@@ -23,14 +24,32 @@ from runtime.law.steering import governor_step, retreat
 from runtime.law.takeover import engage, listen, may_engage
 
 
-@compiled
-def tick(law: Law, memory: Memory, sample: Sample) -> int:
+class Tick(Group):
+    """Its two halves, which two processes can compile at once. Every loop runs this very code."""
+
+    take_in: Address
+    answer: Address
+
+
+def tick_for(law: Law) -> Tick:
+    kinds = law, new_memory(law), new_sample(law)
+    return Tick(Address(take_in, *kinds), Address(answer, *kinds))
+
+
+@inlined
+def run_tick(tick: Tick, law: Law, memory: Memory, sample: Sample) -> int:
     """Take in a sample and, if it is the newest, answer it in `memory.u`. Returns a `Status`."""
-    progress, moment = memory.progress, sample.moment
+    call(tick.take_in, (law, memory, sample))
+    return int(call(tick.answer, (law, memory, sample)))
+
+
+@compiled
+def take_in(law: Law, memory: Memory, sample: Sample) -> int:
+    progress = memory.progress
     progress.status = 0
     _centre(law, memory, sample)
     bridge_gap(law, memory, sample)
-    if not (progress.engaged or moment.stands_in):
+    if not (progress.engaged or sample.moment.stands_in):
         listen(law, memory, sample)
     if _estimate(law, memory, sample):
         _filter(law, memory)
@@ -38,6 +57,12 @@ def tick(law: Law, memory: Memory, sample: Sample) -> int:
         start_nominal(law, memory)
     if not (progress.status & SENSOR_LOST or progress.behind):
         monitor(law, memory)
+    return progress.status
+
+
+@compiled
+def answer(law: Law, memory: Memory, sample: Sample) -> int:
+    progress, moment = memory.progress, sample.moment
     ready = has_name(law, memory, sample) if progress.engaged else may_engage(law, memory, sample)
     if moment.newest and ready:
         look_ahead(law, memory, sample)
@@ -47,16 +72,6 @@ def tick(law: Law, memory: Memory, sample: Sample) -> int:
             _command(law, memory, sample)
     progress.tick = moment.tick
     return progress.status
-
-
-def tick_address(law: Law) -> int:
-    """For `run_tick`, so that every loop runs the very same machine code."""
-    return address_of(tick, law, new_memory(law), new_sample(law))
-
-
-@inlined
-def run_tick(address: int, law: Law, memory: Memory, sample: Sample) -> int:
-    return int(call(address, (law, memory, sample)))
 
 
 @inlined

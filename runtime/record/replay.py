@@ -13,7 +13,7 @@ from l1rg_base.jit.vectors import copy
 from runtime.law.constants import Law, law_of
 from runtime.law.memory import Memory, Sample, new_memory, new_sample
 from runtime.law.status import ANSWERED
-from runtime.law.tick import run_tick, tick_address
+from runtime.law.tick import Tick, run_tick, tick_for
 from runtime.record.file import Record
 from runtime.record.ring import Log, Rows, begin_row, new_log, publish_row, take_rows
 
@@ -34,7 +34,7 @@ class Replay(NamedTuple):
 
 @compiled
 def _tick_rows(
-    tick: int,
+    tick: Tick,
     law: Law,
     memory: Memory,
     sample: Sample,
@@ -83,7 +83,7 @@ def _known(record: Record) -> Iterator[tuple[Rows, NDArray[np.intp], int]]:
 def replay(record: Record) -> Replay:
     """Commands, feedforwards, v and statuses are compared bit for bit."""
     spec, law = record.design.spec, replace(law_of(record.design), solves=record.version > 1)
-    memory, sample = new_memory(law), new_sample(law)
+    memory, sample, tick = new_memory(law), new_sample(law), tick_for(law)
     log = new_log(record.design, record.piece_rows)
     names = ["status", *spec.inputs, *(f"the feedforward of {name}" for name in spec.inputs)]
     names += [f"the governed command of {name}" for name in spec.outputs]
@@ -94,7 +94,7 @@ def replay(record: Record) -> Replay:
         inputs = np.ascontiguousarray(
             np.hstack([then.y, then.applied, then.r, then.target, then.xn, then.in_force])
         )
-        _tick_rows(tick_address(law), law, memory, sample, log, then.entries, inputs)
+        _tick_rows(tick, law, memory, sample, log, then.entries, inputs)
         now = take_rows(log).as_logged(record.design)
 
         recorded, recomputed = (

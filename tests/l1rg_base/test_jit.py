@@ -21,7 +21,7 @@ from l1rg_base.jit.blocks import (
     times,
     where,
 )
-from l1rg_base.jit.cache import sources
+from l1rg_base.jit.cache_folder import sources
 from l1rg_base.jit.compiled import Struct, compiled
 from l1rg_base.jit.group import Group
 
@@ -88,7 +88,7 @@ def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
 
 
 def test_the_cache_reads_no_other_library_beside_an_installed_copy(tmp_path, monkeypatch):
-    monkeypatch.setattr("l1rg_base.jit.cache._ROOT", tmp_path)
+    monkeypatch.setattr("l1rg_base.jit.cache_folder._ROOT", tmp_path)
     (tmp_path / "hillside.py").write_text("from hillside import itself\n")
     (tmp_path / "ours.py").write_text("from hillside import anything\n")
     assert sources(tmp_path / "ours.py") == {tmp_path / "ours.py"}

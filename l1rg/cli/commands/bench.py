@@ -62,7 +62,7 @@ def command(source: str, ticks: int, as_json: bool) -> None:
     """How long one tick of this design takes on this computer, with its limits active."""
     design = design_as_given(source)
     spec, scenario = design.spec, busy_scenario(design.spec)
-    with working("Compiling (the first time only)"):
+    with working("Getting ready"):
         tape = record_tape(design, scenario)
         replay_tick(design, tape)
         Controller(design)

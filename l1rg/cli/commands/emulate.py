@@ -42,7 +42,7 @@ def command(source: str, port: str | None, setup: Setup, as_json: bool) -> int:
             stack.callback(time.sleep, _LINGER)
         else:
             fd, device = stack.enter_context(open_port(port, baud)).fileno(), port
-        with working("Compiling (the first time only)"):
+        with working("Getting ready"):
             # A pty carries bytes in no time, whoever made it.
             emulator = Emulator(design, setup, real_wire=not is_pty(fd), unattended=setup.alone)
         stack.callback(emulator.close)

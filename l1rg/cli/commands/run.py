@@ -73,7 +73,7 @@ def command(
     scheduled = scenario if reference is None else not is_live(reference)
     schedule = schedule_from(reference, design.spec, endless=True) if scheduled else None
     require_port(port)
-    with working("Compiling (the first time only)"):
+    with working("Getting ready"):
         flight = Flight(design, schedule)
     cockpit = Cockpit(
         reference,

@@ -34,6 +34,6 @@ def command(
     design = design_from(source, controller)
     schedule = schedule_from(reference, design.spec)
     total = scenario_ticks(design.spec)
-    with working("Compiling (the first time only)") as show:
+    with working("Getting ready") as show:
         run = simulate(design, schedule, seed, lambda ticks: show(f"Tick {ticks} of {total}"))
     return finish(run, as_json, csv, report, no_report)

@@ -71,7 +71,7 @@ def _print(findings: Findings, spec: Spec) -> None:
 def command(source: str, runs: int, case: str | None, seed: int, as_json: bool) -> int:
     """Try to break the certificate, with worst cases and random runs."""
     design = design_from(source)
-    with working("Compiling (the first time only)") as show:
+    with working("Getting ready") as show:
         findings = (
             verify(design, runs, seed, show) if case is None else verify_case(design, case, seed)
         )

@@ -14,6 +14,8 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from l1rg_base.jit.progress import on_compiling
+
 # Names come from the user's files, so nothing printed is read as markup.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -34,7 +36,18 @@ def complain(message: str) -> None:
 
 @contextmanager
 def working(first: str) -> Iterator[Callable[[str], None]]:
-    """A status line, and a function that changes it."""
+    """A status line, and a function that changes it. Compiling shows there by itself."""
+    began = time.monotonic()
+
+    def compiling(name: str) -> None:
+        show(f"Compiling, the first time only: {time.monotonic() - began:.0f} s, at {name}")
+
+    with _status_line(first) as show, on_compiling(compiling):
+        yield show
+
+
+@contextmanager
+def _status_line(first: str) -> Iterator[Callable[[str], None]]:
     if _err.is_terminal:
         spinner = Spinner("dots", Text(first))
         with Live(spinner, console=_err, transient=True, refresh_per_second=8):

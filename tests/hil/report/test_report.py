@@ -11,14 +11,14 @@ from PIL import Image
 from record_rig import record_with
 
 import l1rg
+from hil.drawing.picture import Style
+from hil.drawing.view import view_of
 from hil.report import write_comparison, write_report, write_signals
 from hil.report.histories import histories, tracking_error
 from hil.report.link import link_picture, marks
-from hil.report.picture import Style
 from hil.report.set_slice import admissible_set
 from hil.report.signals import signals_of_record, signals_of_run
 from hil.report.timeline import BINS, Timeline
-from hil.report.view import view_of
 from offline_design.paper.rivals import rival_design
 from runtime.law.status import BAD_SAMPLE, OUTSIDE_TUBE
 from runtime.record.file import pack_header, pack_rows

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.report.picture import Panel
+from hil.drawing.picture import Panel
 from l1rg_base.arrays import Array
 
 _FAR = 10.0  # a bound this many times farther than all else would flatten the curves

@@ -20,8 +20,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon, Rectangle
 from PIL import Image
 
-from hil.report.picture import GREY, INK, RED, Bounds, Curve, Mark, Panel, Picture, Style
-from hil.report.view import view_of
+from hil.drawing.picture import GREY, INK, RED, Bounds, Curve, Mark, Panel, Picture, Style
+from hil.drawing.view import view_of
 
 _DPI, _WIDTH, _HEIGHT = 190, 4.4, 2.5  # inches
 _TITLE = 0.26  # inches at the top of a panel; a page cuts them off, and sets the title as text
@@ -85,7 +85,7 @@ class Canvas:
         self._title = figure.text(_LEFT, 0.93, "", weight="bold", size=9.5)
         self._note = figure.text(_RIGHT, 0.93, "", ha="right", size=8)
 
-    def panel(self, panel: Panel, picture: Picture) -> Image.Image:
+    def _panel(self, panel: Panel, picture: Picture) -> Image.Image:
         axes, view = self._axes, view_of(panel, picture.span)
         axes.set(xlim=view.x, ylim=view.y)
         across, up = panel.axes or ("time (s)", "")
@@ -156,16 +156,21 @@ class Canvas:
         marks.set_transform(self._axes.get_xaxis_transform())
         self._axes.add_collection(marks, autolim=False)
 
-    def sheet(self, title: str, key: Sequence[Style], panels: list[Image.Image]) -> Image.Image:
-        """The panels under a title and a key, filling one column after another."""
+    def files(self, picture: Picture, title: str) -> tuple[bytes, list[bytes]]:
+        """The panels under a title and a key, filling one column after another; and each alone."""
+        panels = [self._panel(panel, picture) for panel in picture.panels]
         columns = 1 if len(panels) <= 3 else 2 if len(panels) <= 12 else 4
         rows, (width, height) = -(-len(panels) // columns), panels[0].size
-        head = _heading(title, key, columns)
+        head = _heading(title, picture.key, columns)
         sheet = Image.new("RGB", (head.width, head.height + rows * height), "white")
         sheet.paste(head)
+        untitled = []
         for index, panel in enumerate(panels):
-            sheet.paste(panel, (index // rows * width, head.height + index % rows * height))
-        return sheet
+            left, top = index // rows * width, head.height + index % rows * height
+            sheet.paste(panel, (left, top))
+            untitled.append((left, top + round(_TITLE * _DPI), left + width, top + height))
+        small = _with_palette(sheet)
+        return _png(small), [_png(small.crop(box)) for box in untitled]
 
 
 def _number(value: float, _: object) -> str:
@@ -193,19 +198,19 @@ def _heading(title: str, key: Sequence[Style], columns: int) -> Image.Image:
     return _pixels(FigureCanvasAgg(figure))
 
 
-def untitled(panel: Image.Image) -> Image.Image:
-    return panel.crop((0, round(_TITLE * _DPI), *panel.size))
-
-
-def png(image: Image.Image) -> bytes:
-    """With a palette: a third of the size, and quicker to pack."""
+def _with_palette(image: Image.Image) -> Image.Image:
+    """A third of the size, and quicker to pack."""
     small = image.quantize(method=Image.Quantize.FASTOCTREE)
     # The palette holds averages, which would leave the paper slightly grey.
     colours = np.reshape(small.getpalette() or [], (-1, 3))
     colours[(colours >= 250).all(axis=1)] = 255
     small.putpalette(colours.ravel().tolist())
+    return small
+
+
+def _png(image: Image.Image) -> bytes:
     file = io.BytesIO()
-    small.save(file, "png", compress_level=4)
+    image.save(file, "png", compress_level=4)
     return file.getvalue()
 
 

@@ -1,0 +1,32 @@
+"""What a helper does on the second core, while a command loads and designs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from l1rg_base.jit.cache_folder import cache_folder
+
+_FLIES = ("compare", "demo", "hil", "simulate", "verify")
+_DRAWS = ("compare", "demo", "hil", "report", "simulate")
+
+
+def chores_for(arguments: Sequence[str]) -> list[str]:
+    if not arguments or {"-h", "--help"} & set(arguments):
+        return []
+    chores = [f"{__name__}:compile_tick"] * (arguments[0] in _FLIES)
+    draws = arguments[0] in _DRAWS and "--no-report" not in arguments
+    return chores + ["hil.drawing.painting:warm_up"] * draws
+
+
+def compile_tick() -> None:
+    """Into the cache, unless it is there. Any design will do: one compilation serves them all."""
+    folder = cache_folder(Path(__file__).parents[1] / "runtime/law/tick.py")
+    if folder is None or any(folder.glob("*/tick.answer-*.nbi")):
+        return
+    from l1rg.api import design, load_spec
+    from l1rg.bundled import examples
+    from runtime.law.constants import law_of
+    from runtime.law.tick import tick_for
+
+    tick = tick_for(law_of(design(load_spec(examples()["f16"]))))
+    for half in (tick.answer, tick.take_in):  # the command itself starts at the other end
+        int(half)
