@@ -36,7 +36,7 @@ def _simulate(source, folder, cache):
     return seconds
 
 
-@pytest.mark.parametrize(("cache", "rounds"), [("cold", 4), ("warm", 15)])
+@pytest.mark.parametrize(("cache", "rounds"), [("cold", 3), ("warm", 15)])
 def test_start_against_release(release, cache, rounds, tmp_path, by_turns, score):
     numbers = count()
 

@@ -1,4 +1,4 @@
-"""What a helper does on the second core, while a command loads and designs."""
+"""What helpers do on the second core, while a command loads and designs."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,12 +9,14 @@ _FLIES = ("compare", "demo", "hil", "simulate", "verify")
 _DRAWS = ("compare", "demo", "hil", "report", "simulate")
 
 
-def chores_for(arguments: Sequence[str]) -> list[str]:
+def chores_for(arguments: Sequence[str]) -> list[list[str]]:
+    """A list for each helper. Two draw, each on a core, while the command waits."""
     if not arguments or {"-h", "--help"} & set(arguments):
         return []
-    chores = [f"{__name__}:compile_tick"] * (arguments[0] in _FLIES)
-    draws = arguments[0] in _DRAWS and "--no-report" not in arguments
-    return chores + ["hil.drawing.painting:warm_up"] * draws
+    compiling = [f"{__name__}:compile_tick"] * (arguments[0] in _FLIES)
+    drawing = ["hil.drawing.painting:warm_up"] * (arguments[0] in _DRAWS)
+    drawing *= "--no-report" not in arguments
+    return [chores for chores in (compiling + drawing, drawing) if chores]
 
 
 def compile_tick() -> None:

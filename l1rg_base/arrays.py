@@ -1,11 +1,10 @@
 """Array types that stored values are made of: read-only, contiguous, float64."""
 
-from functools import partial
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import PlainSerializer, PlainValidator
 
 Array = NDArray[np.float64]
 
@@ -32,19 +31,30 @@ def rounded_within(values: Array, low: Array, high: Array) -> Array:
     return frozen(np.clip(single, rounded(low, np.inf), rounded(high, -np.inf)))
 
 
-def _read(values: Any, dimensions: int) -> Array:
-    try:
-        array = frozen(values)
-    except (TypeError, OverflowError) as error:
-        raise ValueError("expected numbers") from error
-    if array.ndim != dimensions or np.isnan(array).any():
-        raise ValueError(f"expected a {dimensions}-dimensional array without NaN")
-    return array
+@dataclass(frozen=True)
+class _Stored:
+    """How pydantic reads and writes an array. It is loaded only when there is a file."""
+
+    dimensions: int
+
+    def _read(self, values: Any) -> Array:
+        try:
+            array = frozen(values)
+        except (TypeError, OverflowError) as error:
+            raise ValueError("expected numbers") from error
+        if array.ndim != self.dimensions or np.isnan(array).any():
+            raise ValueError(f"expected a {self.dimensions}-dimensional array without NaN")
+        return array
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic_core import core_schema
+
+        as_list = core_schema.plain_serializer_function_ser_schema(lambda array: array.tolist())
+        return core_schema.no_info_plain_validator_function(self._read, serialization=as_list)
 
 
-_AS_LIST = PlainSerializer(lambda array: array.tolist())
-Vector = Annotated[Array, PlainValidator(partial(_read, dimensions=1)), _AS_LIST]
-Matrix = Annotated[Array, PlainValidator(partial(_read, dimensions=2)), _AS_LIST]
+Vector = Annotated[Array, _Stored(1)]
+Matrix = Annotated[Array, _Stored(2)]
 
 
 def product(M: Array, N: Array) -> Array:

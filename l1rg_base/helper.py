@@ -1,6 +1,6 @@
-"""A second process, for the second core. A helper that is missing or fails costs only time.
+"""Helper processes, for the second core. One that is missing or fails costs only time.
 
-Work is named as "module:function", so that it can be handed over before this process has loaded it.
+Work is named as "module:function", so that this process need not load it to hand it over.
 """
 
 import gc
@@ -8,30 +8,32 @@ import os
 import pickle
 import subprocess
 import sys
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pkgutil import resolve_name
 from typing import Any
+
+_NICE = 3  # two helpers then weigh as much as their parent, which keeps a core to itself
 
 
 class _Helper:
     def __init__(self) -> None:
         # -P: a folder named `runtime` where the user stands must not be imported.
-        # In its own session Ctrl-C does not reach it. It ends when its input does.
+        # In its own group Ctrl-C does not reach it. It ends when its input does.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
+            process_group=0,
         )
-        self._queue = ThreadPoolExecutor(1, "l1rg helper")
+        self._line = ThreadPoolExecutor(1, "l1rg helper")
+        self.run = self._line.submit
 
-    def submit(self, work: str, *arguments: Any) -> Future[Any]:
-        return self._queue.submit(self._call, work, arguments)
-
-    def _call(self, work: str, arguments: tuple[Any, ...]) -> Any:
+    def call(self, work: str, *arguments: Any) -> Any:
+        """On the helper's own thread, to which `run` leads."""
         pipes: Any = self._process
         pipes.stdin.write(pickle.dumps((work, arguments)))
         pipes.stdin.flush()
@@ -39,7 +41,7 @@ class _Helper:
 
     def close(self) -> None:
         self._process.kill()
-        self._queue.shutdown(cancel_futures=True)
+        self._line.shutdown(cancel_futures=True)
         with suppress(OSError), self._process:
             pass
 
@@ -52,14 +54,14 @@ def _cores() -> int:
 
 
 @contextmanager
-def helping(*chores: str) -> Iterator[None]:
-    """With any `chores` and a core to spare: a helper does them, and then takes its `share`."""
-    with suppress(OSError):
-        if chores and _cores() > 1:
-            _helpers.append(_Helper())
-            for chore in chores:
-                _helpers[0].submit(chore)
+def helping(*lists: Sequence[str]) -> Iterator[None]:
+    """With a core to spare: a helper for each list of chores, who then takes its `share`."""
     try:
+        with suppress(OSError):
+            for chores in lists if _cores() > 1 else ():
+                _helpers.append(helper := _Helper())
+                for chore in chores:
+                    helper.run(helper.call, chore)
         yield
     finally:
         while _helpers:
@@ -68,20 +70,26 @@ def helping(*chores: str) -> Iterator[None]:
 
 @contextmanager
 def share(work: str, tasks: Sequence[tuple[Any, ...]]) -> Iterator[list[Any]]:
-    """The list holds work(*task) for each task, once the block is over.
+    """The helpers start at once. When the block is over, the list has work(*task) for each task."""
+    waiting, done = deque(enumerate(tasks)), dict[int, Any]()
 
-    The helper starts at once, from the first task. This process joins it then, from the last.
-    """
-    futures = [_helpers[0].submit(work, *task) if _helpers else Future() for task in tasks]
+    def take_tasks(helper: _Helper) -> None:
+        with suppress(Exception):  # none is left, or the helper has failed
+            while True:
+                index, task = waiting.popleft()
+                done[index] = helper.call(work, *task)
+
+    at_work = [helper.run(take_tasks, helper) for helper in _helpers]
     results: list[Any] = []
     yield results
-    for future, task in zip(reversed(futures), reversed(tasks), strict=True):
-        ours = future.cancel() or future.exception() is not None
-        results.insert(0, resolve_name(work)(*task) if ours else future.result())
+    wait(at_work)
+    results += (done[i] if i in done else resolve_name(work)(*task) for i, task in enumerate(tasks))
 
 
 def _serve() -> None:
     gc.set_threshold(100_000)
+    if hasattr(os, "nice"):
+        os.nice(_NICE)
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     while True:
         work, arguments = pickle.load(sys.stdin.buffer)

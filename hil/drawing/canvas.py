@@ -5,8 +5,10 @@ figure with a fixed layout draws them all: making axes and laying them out is wh
 """
 
 import io
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import matplotlib as mpl
@@ -18,7 +20,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon, Rectangle
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from hil.drawing.picture import GREY, INK, RED, Bounds, Curve, Mark, Panel, Picture, Style
 from hil.drawing.view import view_of
@@ -27,6 +29,7 @@ _DPI, _WIDTH, _HEIGHT = 190, 4.4, 2.5  # inches
 _TITLE = 0.26  # inches at the top of a panel; a page cuts them off, and sets the title as text
 _LEFT, _RIGHT = 0.15, 0.955  # of the axes, as shares of the width
 _KEY_ROW = 0.2
+_QUIET, _GAP = "#4c5764", 9  # the colour of the numbers on an axis, and pixels between them and it
 _DASHES = (0, (4, 2.5))
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8.5,
@@ -43,16 +46,21 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.limits": (-9, 12),
     "grid.color": "#e6e9ed",
     "grid.linewidth": 0.6,
-    "xtick.color": "#4c5764",
-    "ytick.color": "#4c5764",
-    "xtick.major.size": 0,
-    "ytick.major.size": 0,
+    "xtick.bottom": False,
+    "ytick.left": False,
+    "xtick.labelbottom": False,
+    "ytick.labelleft": False,
 }
+
+
+@cache
+def _font_file() -> str:
+    return font_manager.findfont("DejaVu Sans")
 
 
 def _legible(text: str, length: int) -> str:
     """Cut to length, with an escape for each character that the font lacks."""
-    font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    font = font_manager.get_font(_font_file())
     text = "".join(
         c if c.isprintable() and font.get_char_index(ord(c)) else ascii(c)[1:-1] for c in text
     )
@@ -82,11 +90,15 @@ class Canvas:
         axes.set_autoscale_on(False)
         axes.xaxis.set_label_coords(0.5, -0.125)
         axes.yaxis.set_label_coords(-0.13, 0.5)
+        pixels = _SETTINGS["font.size"] * _DPI / 72
+        self._font = ImageFont.truetype(_font_file(), pixels, layout_engine=ImageFont.Layout.BASIC)
         self._title = figure.text(_LEFT, 0.93, "", weight="bold", size=9.5)
         self._note = figure.text(_RIGHT, 0.93, "", ha="right", size=8)
 
     def _panel(self, panel: Panel, picture: Picture) -> Image.Image:
         axes, view = self._axes, view_of(panel, picture.span)
+        for artist in [*axes.lines, *axes.patches, *axes.collections, *axes.texts]:
+            artist.remove()
         axes.set(xlim=view.x, ylim=view.y)
         across, up = panel.axes or ("time (s)", "")
         axes.set_xlabel(_legible(across, 50))
@@ -103,7 +115,7 @@ class Canvas:
             axes.yaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
             axes.yaxis.set_major_formatter(ticker.FuncFormatter(_number))
         self._title.set_text(_legible(panel.title, 38 - min(len(panel.note) * 3 // 4, 24)))
-        self._note.set(text=_legible(panel.note, 44), color=RED if panel.alert else "#4c5764")
+        self._note.set(text=_legible(panel.note, 44), color=RED if panel.alert else _QUIET)
 
         for bounds in panel.bounds:
             self._bounds(bounds, view.y)
@@ -115,9 +127,23 @@ class Canvas:
             label = axes.text(0.98, 0.86, "leaves the scale", ha="right", color=RED, size=8)
             label.set(transform=axes.transAxes, backgroundcolor="white")
         image = _pixels(self._agg)
-        for artist in [*axes.lines, *axes.patches, *axes.collections, *axes.texts]:
-            artist.remove()
+        self._number_axes(image)
         return image
+
+    def _number_axes(self, image: Image.Image) -> None:
+        """With Pillow: matplotlib takes as long over these as over all the rest of a panel."""
+        pen, box = ImageDraw.Draw(image), self._axes.bbox
+        for axis, ends in ((self._axes.xaxis, box.intervalx), (self._axes.yaxis, box.intervaly)):
+            places, view = axis.get_majorticklocs(), axis.get_view_interval()
+            for place, text in zip(
+                places, axis.get_major_formatter().format_ticks(list(places)), strict=True
+            ):
+                at = ends[0] + (ends[1] - ends[0]) * (place - view[0]) / (view[1] - view[0])
+                if not ends[0] - 0.5 < at < ends[1] + 0.5:
+                    continue
+                across = axis is self._axes.xaxis
+                x, y = (at, box.y0 - _GAP / 2) if across else (box.x0 - _GAP, at)
+                pen.text((x, image.height - y), text, _QUIET, self._font, "ma" if across else "rm")
 
     def _curve(self, curve: Curve, view: tuple[float, float]) -> None:
         style, height = curve.style, view[1] - view[0]
@@ -214,10 +240,16 @@ def _png(image: Image.Image) -> bytes:
     return file.getvalue()
 
 
+@cache
+def _canvas(thread: int) -> Canvas:
+    """It is kept, since axes and their ticks take as long to make as to draw."""
+    return Canvas()
+
+
 @contextmanager
-def new_canvas() -> Iterator[Canvas]:
+def open_canvas() -> Iterator[Canvas]:
     """The user's own matplotlib settings have no say in it, and are put back afterwards."""
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
-        yield Canvas()
+        yield _canvas(threading.get_ident())

@@ -25,9 +25,9 @@ def _quiet_matplotlib() -> Iterator[None]:
 def paint(picture: Picture, name: str) -> tuple[bytes, list[bytes]]:
     """The whole of it under a title, and each panel by itself."""
     with _quiet_matplotlib():
-        from hil.drawing.canvas import new_canvas
+        from hil.drawing.canvas import open_canvas
 
-    with new_canvas() as canvas:
+    with open_canvas() as canvas:
         return canvas.files(picture, f"{picture.title}: {name}")
 
 

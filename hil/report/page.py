@@ -36,6 +36,8 @@ def _template(name: str) -> jinja2.Template:
     )
     pages.filters.update(number=_number, count="{:,}".format)
     pages.globals.update(zip=zip, span=_span, digits_for=digits_for)
+    for part in ("base.html", "certificate.html", "style.css"):
+        pages.get_template(part)  # now, while helpers draw
     return pages.get_template(name)
 
 

@@ -39,7 +39,8 @@ class _SharedCache(FunctionCache):  # type: ignore[misc]
 
     def _load(self, *arguments: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            # Its `load_overload` first loads the whole compiler, which cached code has no use for.
+            return self._load_overload(*arguments)
         except Exception:  # unpickling raises nearly anything
             with suppress(OSError):
                 self.flush()

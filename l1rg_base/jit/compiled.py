@@ -6,6 +6,7 @@ from typing import Any, ParamSpec, Self, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -22,10 +23,20 @@ Bytes = NDArray[np.uint8]
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    """To compiled callers it is a part, or it would be optimised twice: alone, and in them."""
+
+    @property
+    def _numba_type_(self) -> Any:
+        self.typingctx.refresh()
+        return self.typingctx.resolve_value_type(self.as_part)
+
+
 def compiled(function: Callable[P, R], *, nogil: bool = True) -> Callable[P, R]:
     """A compiled function that Python may call. It is cached on disk where that is possible."""
     dispatcher = numba.njit(nogil=nogil, pipeline_class=Compact, **_OPTIONS)(function)
     dispatcher._cache = cache_for(function)
+    dispatcher.__class__, dispatcher.as_part = _Dispatcher, inlined(function)
     return cast(Callable[P, R], dispatcher)
 
 

@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from l1rg_base.atomic_file import atomic_file
 from l1rg_base.errors import InputError
 
@@ -47,6 +45,8 @@ def unpack(data: bytes, source: str) -> tuple[int, Any]:
 @contextmanager
 def reading(source: str) -> Iterator[None]:
     """Turns whatever is wrong inside the file into one message."""
+    from pydantic import ValidationError  # slow to load
+
     try:
         yield
     except ValidationError as error:

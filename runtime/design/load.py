@@ -4,7 +4,6 @@ import os
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from runtime.design import container
 from runtime.design.check import check_design
@@ -56,6 +55,8 @@ def _upgrade_format_1(document: Any) -> None:
 
 def design_from_bytes(data: bytes, source: str) -> Design:
     """`source` names the file in errors."""
+    from pydantic import TypeAdapter  # slow to load
+
     version, document = container.unpack(data, source)
     with container.reading(source):
         if version == 1:

@@ -4,8 +4,6 @@ import os
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pydantic import TypeAdapter
-
 from l1rg_base.arrays import Array, Matrix, Vector
 from l1rg_base.brief import Brief
 from l1rg_base.text import range_text
@@ -224,4 +222,6 @@ class Design(Brief):
         container.write(path, self.to_bytes())
 
     def to_bytes(self) -> bytes:
+        from pydantic import TypeAdapter  # slow to load
+
         return container.pack(TypeAdapter(Design).dump_python(self))
