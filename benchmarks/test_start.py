@@ -36,7 +36,7 @@ def _simulate(source, folder, cache):
     return seconds
 
 
-@pytest.mark.parametrize(("cache", "rounds"), [("cold", 3), ("warm", 15)])
+@pytest.mark.parametrize(("cache", "rounds"), [("cold", 5), ("warm", 15)])
 def test_start_against_release(release, cache, rounds, tmp_path, by_turns, score):
     numbers = count()
 
@@ -49,11 +49,8 @@ def test_start_against_release(release, cache, rounds, tmp_path, by_turns, score
 
     ours, peer = by_turns(side(_ROOT), side(release), rounds)
     what = f"`l1rg simulate f16`, {cache} cache"
-    score(
-        what,
-        min(ours),
-        f"release {_RELEASE}",
-        min(peer),
-        at_most=0.6,
-        note=str(np.round([ours, peer], 2)),
-    )
+    # Each round by itself: a run takes longer than the machine stays as fast as it is.
+    ratios = np.divide(ours, peer)
+    middle = np.argsort(ratios)[rounds // 2]
+    note = f"the rounds' ratios ran from {min(ratios):.2f} to {max(ratios):.2f}."
+    score(what, ours[middle], f"release {_RELEASE}", peer[middle], at_most=0.6, note=note)

@@ -15,8 +15,6 @@ from contextlib import contextmanager, suppress
 from pkgutil import resolve_name
 from typing import Any
 
-_NICE = 3  # two helpers then weigh as much as their parent, which keeps a core to itself
-
 
 class _Helper:
     def __init__(self) -> None:
@@ -40,7 +38,7 @@ class _Helper:
         return pickle.load(pipes.stdout)
 
     def close(self) -> None:
-        self._process.kill()
+        self._process.terminate()
         self._line.shutdown(cancel_futures=True)
         with suppress(OSError), self._process:
             pass
@@ -88,8 +86,6 @@ def share(work: str, tasks: Sequence[tuple[Any, ...]]) -> Iterator[list[Any]]:
 
 def _serve() -> None:
     gc.set_threshold(100_000)
-    if hasattr(os, "nice"):
-        os.nice(_NICE)
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     while True:
         work, arguments = pickle.load(sys.stdin.buffer)

@@ -26,9 +26,7 @@ def sources(path: Path) -> frozenset[Path]:
 @cache
 def cache_folder(path: Path) -> Path | None:
     """numba misses an edit to a callee in another file, so the folder is named for them all."""
-    from importlib.metadata import version  # slow to load
-
-    digest = hashlib.sha256(f"{sys.version} {version('numba')}".encode())
+    digest = hashlib.sha256(sys.version.encode())
     for source in sorted(sources(path)):
         digest.update(source.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111

@@ -25,7 +25,7 @@ class Group:
     """Annotate to add a field: a contiguous array, a struct, a number, a tuple or a group."""
 
     def __init_subclass__(cls) -> None:
-        dataclass(frozen=True, eq=False)(cls)
+        dataclass(frozen=True, eq=False, repr=False)(cls)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must lay out its own table, not keep addresses in the original."""

@@ -39,17 +39,19 @@ def tick_for(law: Law) -> Tick:
 @inlined
 def run_tick(tick: Tick, law: Law, memory: Memory, sample: Sample) -> int:
     """Take in a sample and, if it is the newest, answer it in `memory.u`. Returns a `Status`."""
-    call(tick.take_in, (law, memory, sample))
-    return int(call(tick.answer, (law, memory, sample)))
+    if call(tick.take_in, (law, memory, sample)):
+        call(tick.answer, (law, memory, sample))
+    return memory.progress.status
 
 
 @compiled
 def take_in(law: Law, memory: Memory, sample: Sample) -> int:
-    progress = memory.progress
+    """1 if the sample is to be answered."""
+    progress, moment = memory.progress, sample.moment
     progress.status = 0
     _centre(law, memory, sample)
     bridge_gap(law, memory, sample)
-    if not (progress.engaged or sample.moment.stands_in):
+    if not (progress.engaged or moment.stands_in):
         listen(law, memory, sample)
     if _estimate(law, memory, sample):
         _filter(law, memory)
@@ -57,21 +59,21 @@ def take_in(law: Law, memory: Memory, sample: Sample) -> int:
         start_nominal(law, memory)
     if not (progress.status & SENSOR_LOST or progress.behind):
         monitor(law, memory)
-    return progress.status
+    ready = has_name(law, memory, sample) if progress.engaged else may_engage(law, memory, sample)
+    progress.tick = moment.tick
+    if not (moment.newest and ready):
+        return 0
+    look_ahead(law, memory, sample)
+    return 1
 
 
 @compiled
 def answer(law: Law, memory: Memory, sample: Sample) -> int:
-    progress, moment = memory.progress, sample.moment
-    ready = has_name(law, memory, sample) if progress.engaged else may_engage(law, memory, sample)
-    if moment.newest and ready:
-        look_ahead(law, memory, sample)
-        if progress.engaged or engage(law, memory, sample):
-            copy(memory.v, memory.last_v)
-            _steer(law, memory, sample)
-            _command(law, memory, sample)
-    progress.tick = moment.tick
-    return progress.status
+    if memory.progress.engaged or engage(law, memory, sample):
+        copy(memory.v, memory.last_v)
+        _steer(law, memory, sample)
+        _command(law, memory, sample)
+    return 0
 
 
 @inlined

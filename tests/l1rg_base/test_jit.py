@@ -129,3 +129,38 @@ def test_a_small_product_has_the_bits_of_numpy_and_writes_no_further(rows):
 @compiled
 def _combine(MN, x, y, result):
     combine(MN, x, y, result)
+
+
+def test_of_two_processes_one_compiles_and_the_other_waits(tmp_path):
+    """The first stops in the middle of compiling, until the second has said that it waits."""
+    program = """
+import sys
+from firmware_bridge.wire.framing import frame, seal
+from l1rg_base.jit.progress import on_compiling
+heard = []
+def hear(name):
+    if not heard:
+        heard.append(print(name, flush=True) or input())
+with on_compiling(hear):
+    print(frame(b"1").hex(), sum(seal.stats.cache_misses.values()))
+"""
+    options = {"stdin": -1, "stdout": -1, "env": os.environ | {"L1RG_CACHE": str(tmp_path)}}
+    both = []
+    for _ in range(2):
+        both.append(subprocess.Popen([sys.executable, "-c", program], text=True, **options))
+        assert both[-1].stdout.readline() == "seal\n"
+    said = [each.communicate("\n", timeout=300)[0].split() for each in both]
+    assert said == [[wire.framed(b"1").hex(), misses] for misses in "10"]
+
+
+def _elements(cube, counts, i, j):
+    cube[i, j, -1] = counts[j] + 0.5
+    counts[i] = cube[-1, i, j]
+    return cube[j, 0, i] + counts[-1]
+
+
+@pytest.mark.parametrize(("i", "j"), [(0, 1), (-1, -2), (1, -1)])
+def test_compiled_indexing_is_that_of_numpy(i, j):
+    ours, plain = ((np.arange(24.0).reshape(2, 3, 4), np.arange(5, dtype=np.uint8)) for _ in "12")
+    assert compiled(_elements)(*ours, i, j) == _elements(*plain, i, j)
+    assert all(map(np.array_equal, ours, plain))
