@@ -18,13 +18,9 @@ def _run(arguments: list[str]) -> int:
         if "--json" in arguments:
             print(json.dumps({"error": str(error)}))
         return 2
-    from l1rg.ahead import chores_for
-    from l1rg_base.helper import helping
+    from l1rg.cli.main import run
 
-    with helping(*chores_for(arguments)):
-        from l1rg.cli.main import run
-
-        return run(arguments)
+    return run(arguments)
 
 
 def main() -> None:

@@ -1,97 +1,96 @@
 """Helper processes, for the second core. One that is missing or fails costs only time.
 
-Work is named as "module:function", so that this process need not load it to hand it over.
+They are forked, so that what has been loaded is not loaded again. Only Linux does that safely, and
+only while there is one thread.
 """
 
-import gc
 import os
-import pickle
-import subprocess
+import signal
 import sys
-from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pkgutil import resolve_name
-from typing import Any
+from functools import partial
+from multiprocessing.connection import Connection, Pipe
+from typing import Any, TypeVar
+
+R = TypeVar("R")
+Tasks = Sequence[tuple[Any, ...]]
+
+_standing_by: list[Connection] = []
 
 
-class _Helper:
-    def __init__(self) -> None:
-        # -P: a folder named `runtime` where the user stands must not be imported.
-        # In its own group Ctrl-C does not reach it. It ends when its input does.
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            process_group=0,
-        )
-        self._line = ThreadPoolExecutor(1, "l1rg helper")
-        self.run = self._line.submit
-
-    def call(self, work: str, *arguments: Any) -> Any:
-        """On the helper's own thread, to which `run` leads."""
-        pipes: Any = self._process
-        pipes.stdin.write(pickle.dumps((work, arguments)))
-        pipes.stdin.flush()
-        return pickle.load(pipes.stdout)
-
-    def close(self) -> None:
-        self._process.terminate()
-        self._line.shutdown(cancel_futures=True)
-        with suppress(OSError), self._process:
-            pass
-
-
-_helpers: list[_Helper] = []
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _has_a_core_to_spare() -> bool:
+    return len(os.sched_getaffinity(0)) > 1
 
 
 @contextmanager
-def helping(*lists: Sequence[str]) -> Iterator[None]:
-    """With a core to spare: a helper for each list of chores, who then takes its `share`."""
-    try:
+def beside(work: Callable[[Connection], object]) -> Iterator[Connection]:
+    """Do `work` in a helper, until the block ends. With no helper, the pipe is at its end."""
+    ours, theirs = Pipe()
+    pid = None
+    if sys.platform == "linux" and threading.active_count() == 1 and _has_a_core_to_spare():
         with suppress(OSError):
-            for chores in lists if _cores() > 1 else ():
-                _helpers.append(helper := _Helper())
-                for chore in chores:
-                    helper.run(helper.call, chore)
-        yield
+            pid = os.fork()
+    if pid == 0:
+        try:
+            _withdraw(ours)
+            work(theirs)
+        finally:
+            os._exit(0)
+    theirs.close()
+    try:
+        yield ours
     finally:
-        while _helpers:
-            _helpers.pop().close()
+        ours.close()
+        if pid:
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+
+
+def _withdraw(parents_end: Connection) -> None:
+    """From the terminal and its Ctrl-C, and from the pipes whose end tells of the parent's."""
+    os.setpgid(0, 0)
+    for pipe in (parents_end, *_standing_by):
+        pipe.close()
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    for stream in range(3):
+        os.dup2(nowhere, stream)
 
 
 @contextmanager
-def share(work: str, tasks: Sequence[tuple[Any, ...]]) -> Iterator[list[Any]]:
-    """The helpers start at once. When the block is over, the list has work(*task) for each task."""
-    waiting, done = deque(enumerate(tasks)), dict[int, Any]()
+def standing_by(prepare: Callable[[], object]) -> Iterator[None]:
+    """A helper that prepares meanwhile, and then takes the next `share`."""
+    with beside(partial(_serve, prepare)) as pipe:
+        _standing_by.append(pipe)
+        try:
+            yield
+        finally:
+            _standing_by.clear()
 
-    def take_tasks(helper: _Helper) -> None:
-        with suppress(Exception):  # none is left, or the helper has failed
-            while True:
-                index, task = waiting.popleft()
-                done[index] = helper.call(work, *task)
 
-    at_work = [helper.run(take_tasks, helper) for helper in _helpers]
-    results: list[Any] = []
+def _serve(prepare: Callable[[], object], pipe: Connection) -> None:
+    prepare()
+    work, tasks = pipe.recv()
+    results: list[Any] = [None] * len(tasks)
+    with beside(lambda back: back.send([work(*task) for task in tasks[1::2]])) as twin:
+        results[::2] = [work(*task) for task in tasks[::2]]
+        results[1::2] = twin.recv()
+    pipe.send(results)
+
+
+@contextmanager
+def share(work: Callable[..., R], tasks: Tasks) -> Iterator[list[R]]:
+    """When the block is over, the list has work(*task) for each task.
+
+    A helper that is standing by splits in two, and they take the tasks by turns meanwhile.
+    """
+    pipe, results = _standing_by.pop() if _standing_by else None, list[R]()
+    with suppress(OSError):
+        if pipe:
+            pipe.send((work, tasks))
     yield results
-    wait(at_work)
-    results += (done[i] if i in done else resolve_name(work)(*task) for i, task in enumerate(tasks))
-
-
-def _serve() -> None:
-    gc.set_threshold(100_000)
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    while True:
-        work, arguments = pickle.load(sys.stdin.buffer)
-        answers.write(pickle.dumps(resolve_name(work)(*arguments)))
-        answers.flush()
-
-
-if __name__ == "__main__":
-    _serve()
+    with suppress(OSError, EOFError):
+        results += pipe.recv() if pipe else ()
+    if not results:
+        results += (work(*task) for task in tasks)

@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from hil.drawing.painting import paint
 from hil.drawing.picture import Picture
 from l1rg_base.atomic_file import atomic_file
 from l1rg_base.helper import share
@@ -51,9 +52,9 @@ def write_page(
 ) -> Path:
     """Fill the template that has `path`'s name. An `overview` is only a file, and not on it."""
     drawn = [each for each in (*pictures, overview) if each and each.panels]
-    # The largest first, so that two processes finish at about the same time.
+    # By size, so that two helpers who take them by turns get about as much.
     drawn.sort(key=lambda picture: -len(picture.panels))
-    with share("hil.drawing.painting:paint", [(each, name) for each in drawn]) as painted:
+    with share(paint, [(each, name) for each in drawn]) as painted:
         template = _template(path.name)
     images, files = {}, {}
     for picture, (sheet, panels) in zip(drawn, painted, strict=True):

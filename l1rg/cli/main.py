@@ -8,6 +8,7 @@ from importlib import import_module
 import click
 
 from l1rg.cli import commands
+from l1rg.cli.ahead import compiling_ahead, drawing_ahead
 from l1rg.cli.text.terminal import complain, print_json
 from l1rg_base.errors import Error, InputError
 
@@ -47,19 +48,22 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="l1rg")
-def cli() -> None:
+@click.pass_context
+def cli(context: click.Context) -> None:
     """Keep a machine inside its limits although its model is wrong. Start with `l1rg demo`.
 
     SPEC is a spec file, a design file, or the name of a bundled example.
 
     It exits with 2 for bad input, and with 1 for a broken limit, a failed link or no design.
     """
+    context.with_resource(compiling_ahead(context.invoked_subcommand))
 
 
 def run(arguments: list[str]) -> int:
     """The exit status. Every error that a user can cause ends here, as one message."""
     try:
-        return int(cli(arguments, "l1rg", standalone_mode=False) or 0)
+        with drawing_ahead(arguments):
+            return int(cli(arguments, "l1rg", standalone_mode=False) or 0)
     except click.ClickException as error:
         error.show()
         message, status = error.format_message(), error.exit_code

@@ -1,4 +1,4 @@
-"""Where compiled code is kept between runs. That can be asked without loading numba."""
+"""Where compiled code is kept between runs."""
 
 import hashlib
 import os

@@ -25,34 +25,39 @@ from runtime.law.takeover import engage, listen, may_engage
 
 
 class Tick(Group):
-    """Its two halves, which two processes can compile at once. Every loop runs this very code."""
+    """Its two parts, which two processes can compile at once. Every loop runs this very code."""
 
-    take_in: Address
+    catch_up: Address
     answer: Address
 
 
 def tick_for(law: Law) -> Tick:
     kinds = law, new_memory(law), new_sample(law)
-    return Tick(Address(take_in, *kinds), Address(answer, *kinds))
+    return Tick(Address(catch_up, *kinds), Address(answer, *kinds))
 
 
 @inlined
 def run_tick(tick: Tick, law: Law, memory: Memory, sample: Sample) -> int:
     """Take in a sample and, if it is the newest, answer it in `memory.u`. Returns a `Status`."""
-    if call(tick.take_in, (law, memory, sample)):
-        call(tick.answer, (law, memory, sample))
-    return memory.progress.status
+    call(tick.catch_up, (law, memory, sample))
+    return int(call(tick.answer, (law, memory, sample)))
 
 
 @compiled
-def take_in(law: Law, memory: Memory, sample: Sample) -> int:
-    """1 if the sample is to be answered."""
-    progress, moment = memory.progress, sample.moment
+def catch_up(law: Law, memory: Memory, sample: Sample) -> int:
+    """Bring the model up to the sample."""
+    progress = memory.progress
     progress.status = 0
     _centre(law, memory, sample)
     bridge_gap(law, memory, sample)
-    if not (progress.engaged or moment.stands_in):
+    if not (progress.engaged or sample.moment.stands_in):
         listen(law, memory, sample)
+    return progress.status
+
+
+@compiled
+def answer(law: Law, memory: Memory, sample: Sample) -> int:
+    progress, moment = memory.progress, sample.moment
     if _estimate(law, memory, sample):
         _filter(law, memory)
     if law.governs_measured or not progress.engaged:
@@ -60,20 +65,14 @@ def take_in(law: Law, memory: Memory, sample: Sample) -> int:
     if not (progress.status & SENSOR_LOST or progress.behind):
         monitor(law, memory)
     ready = has_name(law, memory, sample) if progress.engaged else may_engage(law, memory, sample)
+    if moment.newest and ready:
+        look_ahead(law, memory, sample)
+        if progress.engaged or engage(law, memory, sample):
+            copy(memory.v, memory.last_v)
+            _steer(law, memory, sample)
+            _command(law, memory, sample)
     progress.tick = moment.tick
-    if not (moment.newest and ready):
-        return 0
-    look_ahead(law, memory, sample)
-    return 1
-
-
-@compiled
-def answer(law: Law, memory: Memory, sample: Sample) -> int:
-    if memory.progress.engaged or engage(law, memory, sample):
-        copy(memory.v, memory.last_v)
-        _steer(law, memory, sample)
-        _command(law, memory, sample)
-    return 0
+    return progress.status
 
 
 @inlined

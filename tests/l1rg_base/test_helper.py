@@ -1,66 +1,67 @@
-import os
-import signal
+"""Each in a process of its own, since only one with a single thread has helpers."""
+
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-import pytest
-
-from l1rg_base import helper
-from l1rg_base.helper import helping, share
-
-
-@pytest.fixture(autouse=True)
-def two_cores(monkeypatch):
-    monkeypatch.setattr(helper, "_cores", lambda: 2)
-
+START = """
+import math, os, threading
+from l1rg_base.helper import beside, share, standing_by
+os.sched_getaffinity = lambda _: {0, 1}
 
 def shared(work, tasks):
     with share(work, tasks) as results:
         pass
     return results
 
-
-def test_helpers_do_the_work_in_order_and_end_with_the_block():
-    with helping(["os:getpid"], []):
-        assert shared("math:factorial", [(k,) for k in range(6)]) == [1, 1, 2, 6, 24, 120]
-        workers = set(shared("os:getpid", [()] * 9))
-    assert os.getpid() not in workers
-    assert not any(Path(f"/proc/{pid}").exists() for pid in workers)
-    assert shared("os:getpid", [()]) == [os.getpid()]
+def where(k):
+    return k, os.getpid()
+"""
 
 
-def test_a_helper_that_dies_or_cannot_start_costs_only_time(monkeypatch):
-    with helping([]):
-        os.kill(*shared("os:getpid", [()]), signal.SIGKILL)
-        assert shared("os:getpid", [()] * 3) == [os.getpid()] * 3
-    monkeypatch.setattr(sys, "executable", "/no/such/python")
-    with helping(["os:getpid"]):
-        assert shared("math:factorial", [(4,)]) == [24]
+def run(program, status=0):
+    done = subprocess.run([sys.executable, "-c", START + program], capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    return done
 
 
-def test_an_error_in_the_work_is_raised_here():
-    with helping([]), pytest.raises(ValueError, match="negative"):
-        shared("math:factorial", [(3,), (-1,)])
+def test_two_helpers_share_the_work_in_order_and_end_with_the_block():
+    run("""
+with standing_by(int):
+    order, pids = zip(*shared(where, [(k,) for k in range(5)]))
+assert order == (0, 1, 2, 3, 4) and len({*pids, os.getpid()}) == 3
+assert not any(os.path.exists(f"/proc/{pid}") for pid in pids)
+assert shared(where, [(7,)]) == [(7, os.getpid())]
+""")
 
 
-def test_a_helper_does_not_outlive_a_parent_that_is_killed():
+def test_a_helper_that_dies_or_cannot_start_costs_only_time():
+    run("""
+with standing_by(lambda: os._exit(1)):
+    assert shared(where, [(bytes(10**6),)])[0][1] == os.getpid()
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+with standing_by(int):
+    assert shared(where, [(1,)]) == [(1, os.getpid())]
+""")
+
+
+def test_an_error_in_the_work_is_raised_once_and_by_the_parent():
+    done = run("with standing_by(int): shared(math.factorial, [(3,), (-1,)])", status=1)
+    assert done.stderr.count("ValueError") == 1
+
+
+def test_a_helper_that_waits_does_not_outlive_a_parent_that_is_killed():
     program = """
-import os
-from l1rg_base import helper
-helper._cores = lambda: 2
-with helper.helping([]):
-    with helper.share("os:getpid", [()]) as pids:
-        pass
-    print(*pids, flush=True)
+with beside(lambda pipe: (pipe.send(os.getpid()), pipe.recv())) as pipe:
+    print(pipe.recv(), flush=True)
     os.kill(os.getpid(), 9)
 """
-    pid = int(subprocess.run([sys.executable, "-c", program], capture_output=True).stdout)
+    stat = Path(f"/proc/{int(run(program, status=-9).stdout)}/stat")
 
     def alive():
         try:
-            return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+            return stat.read_text().split()[2] != "Z"
         except OSError:
             return False
 
