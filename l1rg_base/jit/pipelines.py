@@ -5,14 +5,13 @@ from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba import types
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
+from l1rg_base.jit.lowering import CompactLower
 from l1rg_base.jit.progress import report_progress
 
 # For closures, with-blocks, array expressions and the like, which compiled code here has none of.
@@ -23,54 +22,9 @@ _NEEDLESS = (
     untyped_passes.InlineInlinables,
     untyped_passes.LiteralUnroll,
     typed_passes.NopythonRewrites,
+    typed_passes.InlineOverloads,
+    typed_passes.IRLegalization,  # it marks where references end, and none are counted
 )
-
-
-class _CompactLower(Lower):  # type: ignore[misc]
-    """Most loops here run a handful of times. Unrolled, they run slower and compile for ages."""
-
-    def setup_function(self, description: Any) -> None:
-        super().setup_function(description)
-        self.function.attributes.add("optsize")
-
-    def lower_getitem(self, kind: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
-        if (element := self._element(array, index)) is None:
-            return super().lower_getitem(kind, expr, array, index, signature)
-        value = self.builder.load(element)
-        return self.context.cast(self.builder, value, self.typeof(array.name).dtype, kind)
-
-    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
-        if (element := self._element(array, index)) is None:
-            return super().lower_setitem(array, index, value, signature)
-        kinds = self.typeof(value.name), self.typeof(array.name).dtype
-        self.builder.store(
-            self.context.cast(self.builder, self.loadvar(value.name), *kinds), element
-        )
-        return None
-
-    def _element(self, array: Any, index: Any) -> Any:
-        """The address of a number in a contiguous array, in a fifth of numba's code; or None."""
-        kind, indices, builder = self.typeof(array.name), self.typeof(index.name), self.builder
-        kinds = list(indices) if isinstance(indices, types.BaseTuple) else [indices]
-        plain = isinstance(kind, types.Array) and kind.layout == "C" and kind.aligned
-        if not (plain and isinstance(kind.dtype, types.Number) and len(kinds) == kind.ndim):
-            return None
-        if any(types.unliteral(each) != types.int64 for each in kinds):
-            return None
-        model, value = self.context.data_model_manager[kind], self.loadvar(array.name)
-        given, shape, offset = self.loadvar(index.name), model.get(builder, value, "shape"), None
-        for axis in range(kind.ndim):
-            at = (
-                builder.extract_value(given, axis)
-                if isinstance(indices, types.BaseTuple)
-                else given
-            )
-            length = builder.extract_value(shape, axis)
-            at = builder.select(
-                builder.icmp_signed("<", at, at.type(0)), builder.add(at, length), at
-            )
-            offset = at if offset is None else builder.add(builder.mul(offset, length), at)
-        return builder.gep(model.get(builder, value, "data"), [offset])
 
 
 def _tidying(codegen: Any) -> tuple[Any, Any]:
@@ -117,7 +71,7 @@ class _Part(_Whole):
 
 class _CompactLowering(NativeLowering):  # type: ignore[misc]
     _name = "l1rg_compact_lowering"
-    lowering_class = _CompactLower
+    lowering_class = CompactLower
     library: type = _Whole
 
     def run_pass(self, state: Any) -> Any:
