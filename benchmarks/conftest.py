@@ -9,26 +9,20 @@ import re
 import shutil
 import subprocess
 from dataclasses import asdict, replace
-from functools import cache
 from pathlib import Path
 
 import pytest
+from plants import PLANTS, design_of
 from scoreboard import Score, markdown
 
-import l1rg
 from hil.tick_timing import busy_scenario, record_tape
 
 _SCORES = pytest.StashKey[list[Score]]()
 
 
-@cache
-def _design(name):
-    return l1rg.design(l1rg.load_spec(name))
-
-
-@pytest.fixture(params=["f16", "quadrotor"])
+@pytest.fixture(params=PLANTS)
 def design(request):
-    return _design(request.param)
+    return design_of(request.param)
 
 
 @pytest.fixture

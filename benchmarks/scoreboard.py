@@ -7,7 +7,7 @@ from l1rg.cli.text.histogram import duration
 
 @dataclass(frozen=True)
 class Score:
-    """Two times in seconds, and a target: `at_most` on ours / peer, `at_least` on peer / ours."""
+    """Two figures, and a target: `at_most` on ours / peer, `at_least` on peer / ours."""
 
     what: str
     ours: float
@@ -16,6 +16,7 @@ class Score:
     at_most: float | None = None
     at_least: float | None = None
     note: str = ""
+    timed: bool = True  # the figures are seconds
 
     def cells(self):
         if self.at_least is None:
@@ -25,8 +26,9 @@ class Score:
             ratio = self.peer / self.ours
             met = ratio >= self.at_least
             words = f"{ratio:,.1f} times faster", f"at least {self.at_least:,g}"
-        peer = f"{duration(self.peer)}, {self.against}"
-        return self.what, duration(self.ours), peer, *words, "met" if met else "MISSED"
+        shown = duration if self.timed else "{:.3g}".format
+        peer = f"{shown(self.peer)}, {self.against}"
+        return self.what, shown(self.ours), peer, *words, "met" if met else "MISSED"
 
 
 def markdown(scores):

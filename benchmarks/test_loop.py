@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from plants import BUNDLED
 from prober import Prober
 
 from firmware_bridge.wire.port import open_pty
@@ -24,7 +25,7 @@ from runtime.flight.runner import Flight
 from runtime.record.recorder import Recorder, new_record_path
 from runtime.record.ring import join_rows
 
-_TICKS = 1000
+_TICKS = 2000
 _ROUNDS = 7
 
 
@@ -99,10 +100,11 @@ def test_round_trip_against_echo(design, c_peers, tmp_path, by_turns, score):
         assert np.array_equal(prober.commands(answers), rehearsal.u.astype(np.float32))
     ours = [seconds for (seconds, _), _, _ in flights]
     inside = _median([rows.entries["latency_ns"] / 1e9 for _, rows, _ in flights])
-    note = f"{_tails(ours, peer)}; {duration(inside)} from the loop's read to the end of its write."
+    note = f"{duration(inside)} from the loop's read to the end of its write."
     note += "".join(f" Both ran without {what}." for what in flights[-1][2])
-    what = f"{design.spec.name}: sensor frame to command frame, median"
-    score(what, _median(ours), "C echo", _median(peer), at_most=1.25, note=note)
+    what = f"{design.spec.name}: round trip, "
+    score(what + "median", _median(ours), "C echo", _median(peer), at_most=1.15, note=note)
+    score(what + "p99", _median(ours, 0.99), "C echo", _median(peer, 0.99), at_most=1.5)
 
 
 def _cyclictest(program, T):
@@ -118,6 +120,7 @@ def _cyclictest(program, T):
     return late
 
 
+@pytest.mark.parametrize("design", BUNDLED, indirect=True)
 def test_wake_up_against_cyclictest(design, tmp_path, by_turns, score):
     if not (program := shutil.which("cyclictest")):
         pytest.skip("needs cyclictest: apt install rt-tests")

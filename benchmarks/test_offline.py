@@ -4,7 +4,9 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from peers.textbook_set import largest, textbook_set
+from plants import BUNDLED
 
 import l1rg
 from offline_design.admissible.between_steps import guard_between_steps
@@ -29,6 +31,7 @@ def _assert_inside(inner, outer, box):
             assert largest(row, inner, box) <= 1 + 1e-5
 
 
+@pytest.mark.parametrize("design", BUNDLED, indirect=True)
 def test_admissible_set_against_textbook(design, by_turns, score):
     spec, model = replace(design.spec, bandwidth=design.bandwidth), nominal_model(design.spec)
     adaptation = adapt(*tuned_sketch(spec, model, Aims()), True, FINE)
@@ -60,6 +63,6 @@ def test_simulate_against_real_time(design, benchmark, score):
     run = l1rg.simulate(design)
     assert run.limits_held and np.any(run.v[100:] != run.r[100:])
     seconds = []
-    benchmark.pedantic(lambda: seconds.append(_timed(l1rg.simulate, design)[0]), rounds=40)
+    benchmark.pedantic(lambda: seconds.append(_timed(l1rg.simulate, design)[0]), rounds=300)
     duration = design.spec.scenario.duration
     score(f"{design.spec.name}: `simulate`", min(seconds), "real time", duration, at_least=1000)

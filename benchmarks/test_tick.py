@@ -5,6 +5,7 @@ import pytest
 from enlarge import enlarged
 from peers.c_tick import replay_c
 from peers.numpy_law import NumpyLaw
+from plants import BUNDLED
 
 import l1rg
 from hil.tick_timing import replay_step, replay_tick
@@ -35,11 +36,12 @@ def test_tick_against_c(design, tape, c_peers, by_turns, score):
         ours[tape.limited].mean(),
         "C",
         peer[tape.limited].mean(),
-        at_most=1.2,
+        at_most=0.8,
         note="without a governor step {} against {}.".format(*between),
     )
 
 
+@pytest.mark.parametrize("design", BUNDLED, indirect=True)
 def test_step_against_numpy(design, tape, by_turns, score):
     rounds = by_turns(
         lambda: replay_step(l1rg.Controller(design).step, tape),

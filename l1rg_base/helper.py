@@ -20,8 +20,9 @@ Tasks = Sequence[tuple[Any, ...]]
 _standing_by: list[Connection] = []
 
 
-def _has_a_core_to_spare() -> bool:
-    return len(os.sched_getaffinity(0)) > 1
+def can_help() -> bool:
+    alone = threading.active_count() == 1
+    return sys.platform == "linux" and alone and len(os.sched_getaffinity(0)) > 1
 
 
 @contextmanager
@@ -29,7 +30,7 @@ def beside(work: Callable[[Connection], object]) -> Iterator[Connection]:
     """Do `work` in a helper, until the block ends. With no helper, the pipe is at its end."""
     ours, theirs = Pipe()
     pid = None
-    if sys.platform == "linux" and threading.active_count() == 1 and _has_a_core_to_spare():
+    if can_help():
         with suppress(OSError):
             pid = os.fork()
     if pid == 0:

@@ -2,7 +2,9 @@
 
 import ctypes
 import os
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 PRIORITY = 80
 _MCL_CURRENT = 1
@@ -32,6 +34,27 @@ def go_realtime(core: int, priority: int = PRIORITY) -> list[str]:
         # An ordinary thread's timers are otherwise rounded up by 50 microseconds.
         libc.prctl(_PR_SET_TIMERSLACK, 1, 0, 0, 0)
     return refused
+
+
+@contextmanager
+def kept_clear(core: int) -> Iterator[None]:
+    """Keep the ordinary threads that there are now off a core, if they have another.
+
+    A port's bytes reach their reader through a kernel worker of ordinary priority, which waits
+    its turn behind any such thread. On a core that is idle, it does not.
+    """
+    before = {}
+    for thread in filter(None, (each.native_id for each in threading.enumerate())):
+        with suppress(OSError):
+            if os.sched_getscheduler(thread) == os.SCHED_OTHER:
+                before[thread] = os.sched_getaffinity(thread)
+                os.sched_setaffinity(thread, before[thread] - {core} or before[thread])
+    try:
+        yield
+    finally:
+        for thread, cores in before.items():
+            with suppress(OSError):
+                os.sched_setaffinity(thread, cores)
 
 
 def unlock_memory() -> None:

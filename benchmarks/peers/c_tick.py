@@ -18,31 +18,17 @@ def _arrays(design):
     padding = -len(table.G) % _BLOCK
     G = np.pad(table.G, ((0, padding), (0, 0))).reshape(-1, _BLOCK, n + p).transpose(0, 2, 1)
     low, high = (np.pad(side, (0, padding)) for side in (table.low, table.high))
-    working = (
-        n,
-        n,
-        m,
-        m,
-        spec.delay * m,
-        4 * n,
-        n,
-        n,
-        p,
-        (spec.delay + 1) * p,
-        n,
-        m,
-        p,
-        len(low),
-        len(low),
-    )
+    s, q, d, rows = len(spec.sensors), len(gains.loads), spec.delay, len(low)
+    working = s, n, s, q, q, d * m, 4 * s, n, n, p, (d + 1) * p, n, p, rows, rows
     return [
-        *(tables.Ad, tables.Bd, spec.Kx, spec.Kv, gains.observer.load, gains.pole, gains.cancel),
+        *(law.Ad, law.Bd, law.Am, law.Bv, law.Cm, law.Dm, law.Kv, gains.pole, gains.cancel),
+        *(gains.effect, gains.observer.kept, gains.observer.state, gains.observer.load),
         *(by.state, by.inputs, by.load),
         *(G, low, high, spec.commands.low, spec.commands.high),
         *(guards.sample, guards.jump, guards.applied, guards.reference),
         *(guards.tube, guards.estimate, guards.residual, guards.peak, guards.slack, guards.creep),
         *map(np.zeros, working),
-    ], len(low)
+    ], rows
 
 
 def _aligned(array):
@@ -55,10 +41,11 @@ def _aligned(array):
 
 def replay_c(library, design, tape):
     spec, (arrays, rows) = design.spec, _arrays(design)
-    assert spec.delay > 0 and spec.measures_states and not spec.dead_time
-    assert design.tables.gains.loads == spec.inputs
-    arrays = [_aligned(array) for array in arrays]
-    sizes = *spec.B.shape, len(spec.outputs), rows, spec.delay, spec.governor_ticks
+    assert spec.delay > 0 and not (spec.dead_time or spec.rated or design.centre.xu.any())
+    arrays, gains = [_aligned(array) for array in arrays], design.tables.gains
+    sizes = *spec.B.shape, len(spec.outputs), len(spec.sensors), len(gains.loads), rows
+    observes = not spec.measures_states or gains.observer.kept.any()
+    sizes += spec.delay, spec.governor_ticks, observes
     law = np.array([*sizes, *(array.ctypes.data for array in arrays), 0, 0, 0], np.int64)
     replay = Replay(np.zeros(len(tape.y), np.int64), tape.applied.copy())
     data = (array.ctypes for array in (tape.y, tape.r, tape.applied, replay.ns, replay.u))

@@ -1,4 +1,4 @@
-"""Linear MPC on the spec's plant and limits, solved by TinyMPC or by OSQP at each governor step."""
+"""Linear MPC, solved at each governor step: the cheapest by TinyMPC, and a fair one by OSQP."""
 
 import os
 import time
@@ -9,17 +9,19 @@ import numpy as np
 import osqp
 from scipy import sparse
 from scipy.linalg import solve_discrete_are
-from scipy.signal import cont2discrete
 
+import l1rg
 from hil.plants.spec_plant import advance, new_plant
-from hil.plants.truth import new_truth
+from hil.plants.truth import measure, new_truth
 from l1rg_base.jit.compiled import bind
+from peers.boxed_plant import BoxedPlant
 from runtime.flight.references import new_references, reference_at
 
-# The diagonals of Q and R. The quadrotor's are those of its baseline law.
+# The diagonals of TinyMPC's Q and R. The quadrotor's are those of its baseline law.
 _WEIGHTS = {
     "f16": ([10, 0.1, 10], [0.1, 0.1]),
     "quadrotor": ([100, 100, 100, 4, 4, 400, 4, 4, 4, 0.5, 0.5, 1], [40, 40, 40, 40]),
+    "f16_servos": ([10, 0.1, 10, 0.1, 0.1], [0.001, 0.001]),
 }
 _TOLERANCE = 1e-3
 
@@ -30,29 +32,20 @@ class Tuning:
     horizon: int  # steps
     rho: float
     iterations: int  # at most
+    effort: float = 0.0  # the fair one's weight on all but the outputs, in shares of the limits
 
 
-class _Problem:
-    """Over (x, u) as shares of their limits, which ADMM needs to converge well."""
+class TinyMpc(BoxedPlant):
+    """On the spec's own limits, and with no thought of the loads."""
 
-    def __init__(self, spec, tuning):
-        (n, m), p, limits = spec.B.shape, len(spec.outputs), spec.plain_limits()
-        unit = np.where(np.isfinite(limits.high), limits.high, spec.commands.reach.max())
-        self.x_unit, self.u_unit = unit[:n], unit[n:]
-        Ad, Bd = cont2discrete((spec.A, spec.B, spec.C, np.zeros((p, m))), tuning.step)[:2]
-        self.A, self.B = Ad * unit[:n] / unit[:n, None], Bd * unit[n:] / unit[:n, None]
-        weights = np.concatenate(_WEIGHTS[spec.name]) * unit**2
-        self.Q, self.R = np.split(weights / weights[n:].max(), [n])
-        self.low, self.high = limits.low / unit, limits.high / unit
-        at_rest = np.block([[spec.A, spec.B], [spec.C, np.zeros((p, m))]])
-        self.rest = np.linalg.solve(at_rest, np.eye(n + p)[:, n:]) / unit[:, None]
+    offset_free = False
 
-
-class TinyMpc(_Problem):
-    def __init__(self, spec, tuning):
+    def __init__(self, design, tuning):
         import tinympc
 
-        super().__init__(spec, tuning)
+        super().__init__(design, tuning.step, tightened=False)
+        weights = np.concatenate(_WEIGHTS[design.spec.name]) * self.unit**2
+        self.Q, self.R = np.split(weights / weights[len(self.A) :].max(), [len(self.A)])
         n, rho, self.solver = len(self.A), tuning.rho, tinympc.TinyMPC()
         low, high = np.clip([self.low, self.high], -1e17, 1e17)
         self.solver.setup(
@@ -84,17 +77,24 @@ class TinyMpc(_Problem):
         return self.solver.solve()["controls"]
 
 
-class OsqpMpc(_Problem):
-    """Condensed to the inputs, with the LQR cost at the end. It is factorised once."""
+class FairMpc(BoxedPlant):
+    """On the tightened limits, and from the state of rest under the estimated loads.
 
-    def __init__(self, spec, tuning):
-        super().__init__(spec, tuning)
+    It is condensed to the inputs, with the LQR cost at the end, and factorised once.
+    """
+
+    offset_free = True
+
+    def __init__(self, design, tuning):
+        super().__init__(design, tuning.step, tightened=True)
         (n, m), N = self.B.shape, tuning.horizon
         powers = [np.linalg.matrix_power(self.A, k) for k in range(N + 1)]
         free = np.vstack(powers[1:])
         forced = sum(np.kron(np.eye(N, k=-k), powers[k] @ self.B) for k in range(N))
-        Q, R = np.diag(np.tile(self.Q, N)), np.diag(np.tile(self.R, N))
-        Q[-n:, -n:] = solve_discrete_are(self.A, self.B, np.diag(self.Q), np.diag(self.R))
+        each = self.C.T @ self.C / np.linalg.norm(self.C, 2) ** 2 + tuning.effort * np.eye(n)
+        Q, R = np.kron(np.eye(N), each), tuning.effort * np.eye(N * m)
+        Q[-n:, -n:] = solve_discrete_are(self.A, self.B, each, R[:m, :m])
+        Q, R = Q / tuning.effort, R / tuning.effort
         self.from_x = forced.T @ Q @ free
         self.from_r = -forced.T @ Q @ np.tile(self.rest[:n], (N, 1))
         self.from_r -= R @ np.tile(self.rest[n:], (N, 1))
@@ -133,8 +133,8 @@ class OsqpMpc(_Problem):
 
 
 @dataclass(frozen=True)
-class MpcFlight:
-    seconds: np.ndarray  # of each solve
+class Flown:
+    seconds: np.ndarray  # of each call
     reached: dict[str, float]  # by limit: the largest share of it that was used
     error: float  # root mean square of y - r
 
@@ -152,26 +152,38 @@ def _silenced():
         os.close(nowhere)
 
 
-def fly_mpc(spec, mpc, clock=time.perf_counter_ns):
-    """The spec's scenario, with no delay and with the inputs clipped to their limits."""
+def fly_mpc(design, mpc, clock=time.perf_counter_ns):
+    """The spec's scenario, with no delay and with the inputs clipped to their limits.
+
+    The state and the loads are estimated by l1rg's own observer, whose time is not counted.
+    """
+    spec, observer = design.spec, l1rg.Controller(design)
     plant, truth, (n, m) = new_plant(spec), new_truth(spec, 0), spec.B.shape
-    references, limits = new_references(spec, spec.scenario.reference), spec.plain_limits()
-    u, r, ns = np.zeros(m), np.zeros((len(truth.x), len(spec.outputs))), []
-    fly_tick = bind(advance, plant, truth, u)
+    references = new_references(spec, spec.scenario.reference)
+    u, y, ns = np.zeros(m), np.zeros(len(spec.sensors)), []
+    r = np.zeros((len(truth.x), len(spec.outputs)))
+    fly_tick, sense = bind(advance, plant, truth, u), bind(measure, truth, plant.x, y)
     with _silenced():
-        for k in range(0, len(r), spec.governor_ticks):
+        for k in range(len(r)):
+            sense()
             reference_at(references, k, r[k])
-            if k == 0 or np.any(r[k] != r[k - 1]):
-                mpc.aim(r[k])
-            x = plant.x / mpc.x_unit
-            start = clock()
-            answer = mpc.solve(x)
-            ns.append(clock() - start)
-            u[:] = np.clip(answer * mpc.u_unit, limits.low[n:], limits.high[n:])
-            for held in r[k : k + spec.governor_ticks]:
-                held[:] = r[k]
-                fly_tick()
-    flown = np.hstack([truth.x, truth.u])
-    shares = np.maximum(flown / limits.high, flown / limits.low).max(axis=0)
-    reached = dict(zip(spec.states + spec.inputs, shares, strict=True))
-    return MpcFlight(np.array(ns) / 1e9, reached, np.sqrt(np.mean((truth.x @ spec.C.T - r) ** 2)))
+            observer.step(y, r[k], u)
+            if k % spec.governor_ticks == 0:
+                if k == 0 or np.any(r[k] != r[k - spec.governor_ticks]):
+                    mpc.aim(r[k])
+                shift = mpc.under_loads @ observer._memory.g * mpc.offset_free
+                x = observer.estimate / mpc.unit[:n] - shift[:n]
+                start = clock()
+                answer = mpc.solve(x)
+                ns.append(clock() - start)
+                w = np.clip(answer, mpc.low[n:], mpc.high[n:]) + shift[n:]
+                u[:] = mpc.unboxed[n:] @ np.append(observer.estimate, w * mpc.unit[n:])
+            fly_tick()
+    lowest, highest = (side[n + m :] for side in truth.extremes)
+    error = np.sqrt(np.mean((truth.x @ spec.C.T - r) ** 2))
+    return Flown(np.array(ns) / 1e9, shares_of(spec, lowest, highest), error)
+
+
+def shares_of(spec, lowest, highest):
+    ends = zip(spec.limits, lowest, highest, strict=True)
+    return {limit.name: max(low / limit.low, high / limit.high) for limit, low, high in ends}

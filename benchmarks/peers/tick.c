@@ -1,25 +1,26 @@
 /* The arithmetic of a healthy tick, with sizes given at run time: the floor for the compiled tick.
- * It has the guards and the monitor, but only counts their alarms. It starts at rest with a sensor
- * on every state, and knows nothing of dead time, gaps, lost commands or taking over in flight. */
+ * It has the guards and the monitor, but only counts their alarms. It starts at rest, and knows
+ * nothing of dead time, gaps, lost commands, failed sensors or taking over in flight. */
 #include <math.h>
 #include <stdbool.h>
 
 #include "clock.h"
 
-#define BLOCK 32 /* rows that the governor keeps in registers; the table is padded to a multiple   \
-                  */
+#define BLOCK 32 /* rows that the governor keeps in registers; the table is padded to them */
 #define TOLERANCE 1e-9
 
 typedef struct {
-    long n, m, p, rows, delay, governor_ticks;
-    const double *Ad, *Bd, *Kx, *Kv, *estimator, *pole, *cancel;
+    long n, m, p, s, q, rows, delay, governor_ticks;
+    long observes; /* 0: the sample is the state, and no load is kept from tick to tick */
+    const double *Ad, *Bd, *Am, *Bv, *Cm, *Dm, *Kv, *pole, *cancel;
+    const double *effect, *kept, *state_gain, *load_gain; /* the observer */
     const double *by_state, *by_inputs, *by_load; /* the prediction */
     const double *G; /* (rows / BLOCK, n + p, BLOCK) */
     const double *low, *high, *v_low, *v_high;
     const double *sample, *jump, *applied, *reference, *tube, *estimate;
     const double *residual, *peak, *slack, *creep;
-    double *y, *xtilde, *sigma, *g, *inputs, *excess, *xn, *ahead, *v, *sent, *spare_x, *spare_u, *goal;
-    double *value, *slope;
+    double *y, *xe, *xtilde, *sigma, *g, *inputs, *excess, *xn, *ahead, *v, *sent;
+    double *spare_x, *goal, *value, *slope;
     long slot; /* in the ring of delay + 1 commands: the one flown during the last tick */
     long governor_due, alarms;
 } Law;
@@ -38,15 +39,40 @@ static inline bool within(const double *x, const double *bounds, long size) {
     return inside;
 }
 
-static inline void advance(const Law *law, const double *from, const double *v, double *to) {
-    const long n = law->n, m = law->m, p = law->p;
-    double *restrict u = law->spare_u, *restrict x = law->spare_x;
-    for (long j = 0; j < m; j++)
-        u[j] = dot(law->Kx + j * n, from, n) + dot(law->Kv + j * p, v, p);
+static inline void advance(const Law *law, double *xn, const double *v) {
+    const long n = law->n, p = law->p;
+    double *restrict x = law->spare_x;
     for (long i = 0; i < n; i++)
-        x[i] = dot(law->Ad + i * n, from, n) + dot(law->Bd + i * m, u, m);
+        x[i] = dot(law->Am + i * n, xn, n) + dot(law->Bv + i * p, v, p);
     for (long i = 0; i < n; i++)
-        to[i] = x[i];
+        xn[i] = x[i];
+}
+
+/* xe, sigma and g, from a sample and the input before it. */
+static inline void estimate(const Law *law, const double *y, const double *applied) {
+    const long n = law->n, m = law->m, s = law->s, q = law->q;
+    double *restrict xhat = law->spare_x, *xtilde = law->xtilde, *sigma = law->sigma;
+    for (long i = 0; i < n; i++)
+        xhat[i] = dot(law->Ad + i * n, law->xe, n) + dot(law->Bd + i * m, applied, m);
+    for (long j = 0; j < q; j++)
+        sigma[j] *= law->kept[j];
+    if (law->observes) {
+        for (long i = 0; i < n; i++)
+            xhat[i] += dot(law->effect + i * q, sigma, q);
+        for (long i = 0; i < s; i++)
+            xtilde[i] = dot(law->Cm + i * n, xhat, n) + dot(law->Dm + i * m, applied, m) - y[i];
+        for (long i = 0; i < n; i++)
+            law->xe[i] = xhat[i] - dot(law->state_gain + i * s, xtilde, s);
+    } else {
+        for (long i = 0; i < n; i++) {
+            xtilde[i] = xhat[i] - y[i];
+            law->xe[i] = y[i];
+        }
+    }
+    for (long j = 0; j < q; j++) {
+        sigma[j] -= dot(law->load_gain + j * s, xtilde, s);
+        law->g[j] = law->pole[j] * law->g[j] + (1 - law->pole[j]) * sigma[j];
+    }
 }
 
 static inline bool outside(const Law *law, long first, long count, double kappa) {
@@ -113,15 +139,15 @@ static inline bool add_up(const Law *law, long i, double residual, double *exces
 
 __attribute__((noinline)) static void tick(Law *law, long k, const double *y, const double *r,
                                            const double *applied, double *u) {
-    const long n = law->n, m = law->m, p = law->p, slot = law->slot;
-    advance(law, law->xn, law->sent + slot * p, law->xn);
+    const long n = law->n, m = law->m, p = law->p, s = law->s, q = law->q, slot = law->slot;
+    advance(law, law->xn, law->sent + slot * p);
+    advance(law, law->ahead, law->v);
 
-    for (long i = 0; i < n; i++)
-        law->xtilde[i] = dot(law->Ad + i * n, law->y, n) + dot(law->Bd + i * m, applied, m) - y[i];
-    bool sound = within(applied, law->applied, m) & within(y, law->sample, n) &
-                 within(law->xtilde, law->jump, n) & within(r, law->reference, p);
-    for (long i = 0; i < n; i++) {
-        const double residual = dot(law->residual + i * n, law->xtilde, n);
+    estimate(law, y, applied);
+    bool sound = within(applied, law->applied, m) & within(y, law->sample, s) &
+                 within(law->xtilde, law->jump, s) & within(r, law->reference, p);
+    for (long i = 0; i < s; i++) {
+        const double residual = dot(law->residual + i * s, law->xtilde, s);
         sound &= add_up(law, i, residual, law->excess + 4 * i);
         if (y[i] == law->y[i])
             sound &= add_up(law, i, residual, law->excess + 4 * i + 2);
@@ -129,18 +155,10 @@ __attribute__((noinline)) static void tick(Law *law, long k, const double *y, co
             law->excess[4 * i + 2] = law->excess[4 * i + 3] = 0;
         law->y[i] = y[i];
     }
-    for (long j = 0; j < m; j++) {
-        law->sigma[j] = -dot(law->estimator + j * n, law->xtilde, n);
-        law->g[j] = law->pole[j] * law->g[j] + (1 - law->pole[j]) * law->sigma[j];
-    }
     for (long i = 0; i < n; i++)
-        sound &= fabs(y[i] - law->xn[i]) <= law->tube[i];
-    law->alarms += !(sound & within(law->sigma, law->estimate, m));
+        sound &= fabs(law->xe[i] - law->xn[i]) <= law->tube[i];
+    law->alarms += !(sound & within(law->sigma, law->estimate, q));
 
-    for (long d = 0, at = slot; d < law->delay; d++) {
-        at = at == law->delay ? 0 : at + 1;
-        advance(law, d ? law->ahead : law->xn, law->sent + at * p, law->ahead);
-    }
     if (k >= law->governor_due) {
         law->governor_due = k + law->governor_ticks;
         govern(law, r);
@@ -148,9 +166,9 @@ __attribute__((noinline)) static void tick(Law *law, long k, const double *y, co
 
     const long queued = law->delay * m;
     for (long j = 0; j < m; j++)
-        u[j] = dot(law->by_state + j * n, y, n) + dot(law->by_load + j * m, law->g, m) +
+        u[j] = dot(law->by_state + j * n, law->xe, n) + dot(law->by_load + j * q, law->g, q) +
                dot(law->by_inputs + j * queued, law->inputs, queued) +
-               dot(law->Kv + j * p, law->v, p) - dot(law->cancel + j * m, law->g, m);
+               dot(law->Kv + j * p, law->v, p) - dot(law->cancel + j * q, law->g, q);
     for (long at = 0; at < queued; at++)
         law->inputs[at] = at + m < queued ? law->inputs[at + m] : u[at + m - queued];
     for (long j = 0; j < p; j++)
@@ -160,12 +178,12 @@ __attribute__((noinline)) static void tick(Law *law, long k, const double *y, co
 
 void replay(Law *law, long ticks, const double *y, const double *r, const double *applied,
             int64_t *ns, double *u) {
-    const long n = law->n, m = law->m, p = law->p;
-    double sample[n], reference[p], input[m], command[m];
+    const long s = law->s, m = law->m, p = law->p;
+    double sample[s], reference[p], input[m], command[m];
     for (long k = 0; k < ticks; k++) {
         /* As for l1rg, fetching from the tape is not timed. */
-        for (long i = 0; i < n; i++)
-            sample[i] = y[k * n + i];
+        for (long i = 0; i < s; i++)
+            sample[i] = y[k * s + i];
         for (long j = 0; j < p; j++)
             reference[j] = r[k * p + j];
         for (long j = 0; j < m; j++)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from l1rg_base.helper import beside, standing_by
+from l1rg_base.helper import beside, can_help, standing_by
 from l1rg_base.jit.cache_folder import cache_folder
 
 _FLIES = ("compare", "demo", "hil", "simulate", "verify")
@@ -13,7 +13,7 @@ _DRAWS = ("compare", "demo", "hil", "report", "simulate")
 
 def drawing_ahead(arguments: Sequence[str]) -> AbstractContextManager[object]:
     """Before the command's own modules load, which takes about as long as matplotlib does."""
-    if not arguments or arguments[0] not in _DRAWS or "--no-report" in arguments:
+    if not (arguments and arguments[0] in _DRAWS and can_help()) or "--no-report" in arguments:
         return nullcontext()
     from hil.drawing.painting import warm_up
 
@@ -22,7 +22,7 @@ def drawing_ahead(arguments: Sequence[str]) -> AbstractContextManager[object]:
 
 def compiling_ahead(command: str | None) -> AbstractContextManager[object]:
     """Into the cache, unless the tick is there."""
-    if command not in _FLIES:
+    if not (command in _FLIES and can_help()):
         return nullcontext()
     folder = cache_folder(Path(__file__).parents[2] / "runtime/law/tick.py")
     if folder is None or any(folder.glob("*/tick.answer-*.nbi")):

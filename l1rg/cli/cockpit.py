@@ -1,6 +1,7 @@
 """What surrounds a flight on the command line: signals, references, record, live views."""
 
 import signal
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from runtime.record.recorder import Recorder
 from runtime.record.ring import Rows
 
 _STALE_REFERENCE = 1.0  # seconds
-_MARGINS_SHOWN = 3
+_MARGINS_SHOWN, _REDRAWS = 3, 2  # the last in a second: each may cost a tick its time
 
 
 @contextmanager
@@ -78,16 +79,18 @@ class Cockpit:
                 stack.callback(view.close)
             if (recorder := self.recorder()) is not None:
                 stack.callback(self._close, recorder, flight)
-            show, in_fault = stack.enter_context(working("Connecting")), False
+            show = stack.enter_context(working("Connecting", redraws=_REDRAWS))
+            shown, in_fault = None, False
             for rows in flight.rows(device, core=self.core, timeout=self.timeout, say=say):
                 if recorder is not None:
                     recorder.add(rows, int(flight.log.cursor.dropped), flight.tally.ending)
                 if view is not None:
                     view.send(rows)
-                show(line := _status_line(flight, live))
-                was_in_fault, in_fault = in_fault, flight.mode[0] == Mode.FAULT
-                if in_fault != was_in_fault:
-                    say(line)
+                (mode, cause), second = flight.mode, int(time.monotonic())
+                if shown != (shown := (mode, cause, second)):
+                    show(line := _status_line(flight, live))
+                    if in_fault != (in_fault := mode == Mode.FAULT):
+                        say(line)
                 yield rows
         self.failure = flight.failure
         if live is not None:

@@ -12,7 +12,7 @@ from firmware_bridge.wire.port import open_port
 from firmware_bridge.wire.protocol2 import arm_payload
 from l1rg_base.errors import LinkError, NoBoardError
 from l1rg_base.jit.compiled import bind
-from l1rg_base.realtime import go_realtime, last_core, unlock_memory
+from l1rg_base.realtime import go_realtime, kept_clear, last_core, unlock_memory
 from runtime.design.spec import Schedule
 from runtime.design.values import Design
 from runtime.flight.arming import arming, flight_baud, frame_sizes, protocol_of
@@ -24,11 +24,12 @@ from runtime.in_c.tables import fingerprint_of
 from runtime.law.constants import law_of
 from runtime.law.memory import new_memory, new_sample
 from runtime.law.tick import tick_for
-from runtime.record.ring import Rows, new_log, take_rows
+from runtime.record.ring import Rows, join_rows, new_log, take_rows
 from runtime.record.tally import Ending, Tally
 
 LOG_ROWS = 16384
-_POLL = 0.1  # seconds; each turn of Python may hold up the kernel's work on the port
+# Seconds. Each turn of Python may hold up the kernel's work on the port, and a tally takes long.
+_POLL, _TALLY_EVERY = 0.1, 1.0
 _RETRY = 0.02
 _FIRST_ANSWER = 5.0  # opening a port may reset the board
 
@@ -50,6 +51,7 @@ class Flight:
         self.refused: list[str] = []
         self.failure: Exception | None = None
         self._patient, self._rebooted, self._ended_ns = patient, False, 0
+        self._untallied, self._tallied_at = list[Rows](), 0.0
         self._memory = new_memory(law)
         self._fly = bind(
             fly, law, self._memory, new_sample(law), self.link, self.references, self.log
@@ -83,28 +85,34 @@ class Flight:
     ) -> Iterator[Rows]:
         """Fly until stopped, yielding the log's new rows ten times a second.
 
+        `tally` takes them in once a second, and at the end.
         A board that stays away for `timeout` seconds ends the flight, with the error in `failure`.
         """
-        self.device, self._core, self._timeout = device, core, timeout
+        self.device, self._timeout = device, timeout
+        self._core = last_core() if core is None else core
         self._port = open_port(self.device, self.baud)
         thread = threading.Thread(target=self._fly_thread, name="l1rg flight")
-        thread.start()
-        try:
-            while thread.is_alive():
-                thread.join(_POLL)
-                self._check_silence()
+        with kept_clear(self._core):
+            thread.start()
+            try:
+                while thread.is_alive():
+                    thread.join(_POLL)
+                    self._check_silence()
+                    yield self._take(say)
                 yield self._take(say)
-            yield self._take(say)
-        finally:
-            self.stop()
-            thread.join()
-            unlock_memory()
+            finally:
+                self.stop()
+                thread.join()
+                self._add_up()
+                unlock_memory()
 
     def _take(self, say: Callable[[str], object]) -> Rows:
         while not self._news.empty():
             say(self._news.get())
         rows, link = take_rows(self.log), self.link
-        self.tally.add(rows.trace(self.design))
+        self._untallied.append(rows)
+        if time.monotonic() - self._tallied_at >= _TALLY_EVERY:
+            self._add_up()
         given_up = self.failure is not None and not link.state.stands_in
         self.tally.ending = Ending(self._silence(), self._rebooted or given_up)
         self.tally.counts |= {
@@ -114,6 +122,11 @@ class Flight:
             "rows that the log dropped": int(self.log.cursor.dropped),
         }
         return rows
+
+    def _add_up(self) -> None:
+        rows, self._untallied = join_rows(self.design, self._untallied), []
+        self.tally.add(rows.trace(self.design))
+        self._tallied_at = time.monotonic()
 
     def _silence(self) -> int:
         """Ticks since the last sample."""
@@ -133,7 +146,7 @@ class Flight:
 
     def _fly_thread(self) -> None:
         try:
-            self.refused = go_realtime(last_core() if self._core is None else self._core)
+            self.refused = go_realtime(self._core)
             for what in self.refused:
                 self._news.put(f"Going on without {what}.")
             self._arm(max(self._timeout, _FIRST_ANSWER))

@@ -46,7 +46,7 @@ l1rg.Controller(design).step(design.spec.scenario.x0, design.spec.trim.v)
 
 def at_desk(platform, code, folder, libraries=()):
     command = [sys.executable, TESTS / "support/other_desk.py", platform, code]
-    command += ["click", "rich.console", *libraries]
+    command += ["click", "multiprocessing.connection", "rich.console", *libraries]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done

@@ -35,22 +35,22 @@ def complain(message: str) -> None:
 
 
 @contextmanager
-def working(first: str) -> Iterator[Callable[[str], None]]:
+def working(first: str, redraws: int = 8) -> Iterator[Callable[[str], None]]:
     """A status line, and a function that changes it. Compiling shows there by itself."""
     began = time.monotonic()
 
     def compiling(name: str) -> None:
         show(f"Compiling, the first time only: {time.monotonic() - began:.0f} s, at {name}")
 
-    with _status_line(first) as show, on_compiling(compiling):
+    with _status_line(first, redraws) as show, on_compiling(compiling):
         yield show
 
 
 @contextmanager
-def _status_line(first: str) -> Iterator[Callable[[str], None]]:
+def _status_line(first: str, redraws: int) -> Iterator[Callable[[str], None]]:
     if _err.is_terminal:
         spinner = Spinner("dots", Text(first))
-        with Live(spinner, console=_err, transient=True, refresh_per_second=8):
+        with Live(spinner, console=_err, transient=True, refresh_per_second=redraws):
             yield lambda text: spinner.update(text=Text(text, no_wrap=True))
         return
     began = logged_at = time.monotonic()
