@@ -7,9 +7,10 @@ only while there is one thread.
 import os
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
@@ -17,25 +18,28 @@ from typing import Any, TypeVar
 R = TypeVar("R")
 Tasks = Sequence[tuple[Any, ...]]
 
+_PR_SET_PDEATHSIG = 1
 _standing_by: list[Connection] = []
 
 
 def can_help() -> bool:
     alone = threading.active_count() == 1
-    return sys.platform == "linux" and alone and len(os.sched_getaffinity(0)) > 1
+    spare = sys.platform == "linux" and alone and len(os.sched_getaffinity(0)) > 1
+    # With SIGCHLD ignored, a helper that has ended leaves its number to another process.
+    return spare and signal.getsignal(signal.SIGCHLD) == signal.SIG_DFL
 
 
 @contextmanager
 def beside(work: Callable[[Connection], object]) -> Iterator[Connection]:
     """Do `work` in a helper, until the block ends. With no helper, the pipe is at its end."""
     ours, theirs = Pipe()
-    pid = None
+    pid, parent = None, os.getpid()
     if can_help():
         with suppress(OSError):
             pid = os.fork()
     if pid == 0:
         try:
-            _withdraw(ours)
+            _withdraw(parent, ours)
             work(theirs)
         finally:
             os._exit(0)
@@ -49,8 +53,13 @@ def beside(work: Callable[[Connection], object]) -> Iterator[Connection]:
             os.waitpid(pid, 0)
 
 
-def _withdraw(parents_end: Connection) -> None:
-    """From the terminal and its Ctrl-C, and from the pipes whose end tells of the parent's."""
+def _withdraw(parent: int, parents_end: Connection) -> None:
+    """From the terminal and its Ctrl-C, to end when the parent does."""
+    import ctypes
+
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    if os.getppid() != parent:
+        os._exit(0)
     os.setpgid(0, 0)
     for pipe in (parents_end, *_standing_by):
         pipe.close()
@@ -62,15 +71,17 @@ def _withdraw(parents_end: Connection) -> None:
 @contextmanager
 def standing_by(prepare: Callable[[], object]) -> Iterator[None]:
     """A helper that prepares meanwhile, and then takes the next `share`."""
-    with beside(partial(_serve, prepare)) as pipe:
-        _standing_by.append(pipe)
-        try:
-            yield
-        finally:
-            _standing_by.clear()
+    with ExitStack() as stack:
+        # A helper is killed, and cleans up nothing, so its temporary files go in here.
+        with suppress(OSError):
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            _standing_by.append(stack.enter_context(beside(partial(_serve, folder, prepare))))
+            stack.callback(_standing_by.clear)
+        yield
 
 
-def _serve(prepare: Callable[[], object], pipe: Connection) -> None:
+def _serve(folder: str, prepare: Callable[[], object], pipe: Connection) -> None:
+    tempfile.tempdir = folder
     prepare()
     work, tasks = pipe.recv()
     results: list[Any] = [None] * len(tasks)

@@ -20,12 +20,13 @@ class Program(Group):
     steps: NDArray[np.int64]  # (steps, 4): the operation, its operands, and its result
     values: Array  # t, x and u; then numbers and results
     results: NDArray[np.int64]  # of each expression
+    of_time_alone: bool
 
 
 def program_of(spec: Spec, texts: Sequence[str], more: Sequence[str] = ()) -> Program:
     """`more` names values that follow the inputs in u. What is repeated is worked out once."""
     names = ("t", *spec.states, *spec.inputs, *more)
-    values, stack, steps = [0.0] * len(names), list[int](), dict[tuple[int, int, int], int]()
+    values, stack, steps = [np.nan] * len(names), list[int](), dict[tuple[int, int, int], int]()
     numbers = dict[str, int]()
 
     def new_value(number: float = 0.0) -> int:
@@ -42,7 +43,8 @@ def program_of(spec: Spec, texts: Sequence[str], more: Sequence[str] = ()) -> Pr
             first = stack.pop() if op < Op.NEGATE else last
             stack.append(steps.setdefault((op, first, last), new_value()))
     table = np.array([(*step, result) for step, result in steps.items()], np.int64).reshape(-1, 4)
-    return Program(table, np.array(values), np.array(stack, np.int64))
+    alone = not any(0 < index < len(names) for index in [*table[:, 1:3].flat, *stack])
+    return Program(table, np.array(values), np.array(stack, np.int64), alone)
 
 
 @inlined
@@ -87,10 +89,12 @@ def _unary(op: int, a: float) -> float:
 def evaluate(program: Program, t: float, x: Array, u: Array, f: Array) -> None:
     """f = f(t, x, u)"""
     values, steps = program.values, program.steps
+    known = program.of_time_alone and t == values[0]  # a tick begins when the last has ended
     values[0] = t
-    copy(x, values[1 : 1 + len(x)])
-    copy(u, values[1 + len(x) : 1 + len(x) + len(u)])
-    for index in range(len(steps)):
+    if not program.of_time_alone:
+        copy(x, values[1 : 1 + len(x)])
+        copy(u, values[1 + len(x) : 1 + len(x) + len(u)])
+    for index in range(0 if known else len(steps)):
         op, a, b = steps[index, 0], values[steps[index, 1]], values[steps[index, 2]]
         values[steps[index, 3]] = _binary(op, a, b) if op < Op.NEGATE.value else _unary(op, a)
     for j in range(len(f)):

@@ -29,7 +29,7 @@ class Plant(Group):
     """`stages` turn `known` into the state at a cell's middle, a guess at its end, and its end."""
 
     T: float
-    edges: Array  # (cells + 1,)
+    edges: Array  # (cells + 1,) as shares of a tick
     stages: Array  # (cells, 3, ...), each for `combine`
     program: Program  # of each f, and then of the w on each of `scripted`
     scripted: NDArray[np.int64]
@@ -73,7 +73,7 @@ def new_plant(spec: Spec) -> Plant:
     program = program_of(spec, [*spec.scenario.f, *(text for text in w or () if text != "0.0")])
     loads = program, scripted, gusty, frozen(gusts[:, gusty]), frozen(spec.trim.xu)
     x, known = np.array(spec.scenario.x0), np.zeros(cells[0].shape[-1])
-    return Plant(float(spec.T), frozen(edges), stages, *loads, x, known)
+    return Plant(float(spec.T), frozen(edges / spec.T), stages, *loads, x, known)
 
 
 @inlined
@@ -93,11 +93,14 @@ def advance(plant: Plant, truth: Truth, applied: Array) -> None:
     subtract(u, plant.trim[n:], known[n : n + m])
     _blow(plant, truth, k, known[n + m : first])
     for cell in range(len(plant.stages)):
-        start, length = k * plant.T + plant.edges[cell], plant.edges[cell + 1] - plant.edges[cell]
+        start, length = k + plant.edges[cell], plant.edges[cell + 1] - plant.edges[cell]
         subtract(x, plant.trim, known[:n])
         for stage in range(3):
             end = first + (stage + 1) * count
-            evaluate(plant.program, start + stage * length / 2, x, u, known[end - count : end])
+            t = (start + stage * length / 2) * plant.T
+            evaluate(plant.program, t, x, u, known[end - count : end])
+            if stage == 1 and plant.program.of_time_alone:
+                continue  # nothing needs the guess
             combine(plant.stages[cell, stage], known[:first], known[first:end], x)
             for i in range(n):
                 x[i] += plant.trim[i]

@@ -27,6 +27,12 @@ def compiling_ahead(command: str | None) -> AbstractContextManager[object]:
     folder = cache_folder(Path(__file__).parents[2] / "runtime/law/tick.py")
     if folder is None or any(folder.glob("*/tick.answer-*.nbi")):
         return nullcontext()
+    # What both will need is loaded once, before they part: the designer, and the compiler.
+    import offline_design.methods
+    import offline_design.spec.reader  # noqa: F401
+    from l1rg_base.jit.ordering import fence_from_python
+
+    fence_from_python()
     return beside(_compile_tick)
 
 

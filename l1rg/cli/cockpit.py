@@ -87,10 +87,11 @@ class Cockpit:
                 if view is not None:
                     view.send(rows)
                 (mode, cause), second = flight.mode, int(time.monotonic())
+                if in_fault != (in_fault := mode == Mode.FAULT):
+                    flight.add_up()
+                    say(_status_line(flight, live))
                 if shown != (shown := (mode, cause, second)):
-                    show(line := _status_line(flight, live))
-                    if in_fault != (in_fault := mode == Mode.FAULT):
-                        say(line)
+                    show(_status_line(flight, live))
                 yield rows
         self.failure = flight.failure
         if live is not None:

@@ -8,7 +8,7 @@ out once as a table of words (addresses, shapes and numbers) that compiled code 
 import hashlib
 import struct
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, dataclass_transform
 
 import numba
@@ -29,19 +29,23 @@ class Group:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must lay out its own table, not keep addresses in the original."""
-        return type(self), tuple(self._members().values())
+        return type(self), tuple(self._members())
 
-    def _members(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__match_args__}  # type: ignore[attr-defined]
+    def _members(self) -> list[Any]:
+        return [getattr(self, name) for name in self.__match_args__]  # type: ignore[attr-defined]
 
     @cached_property
     def _numba_type_(self) -> Any:
-        members = tuple((name, _typeof(value)) for name, value in self._members().items())
-        return _group_type(type(self).__name__, members)
+        kinds = list(map(_typeof, self._members()))
+        key = type(self), *(kind._code for kind in kinds)  # numba's types are slow to hash
+        if key not in _TYPES:
+            members = dict(zip(self.__match_args__, kinds, strict=True))  # type: ignore[attr-defined]
+            _TYPES[key] = _GroupType(type(self).__name__, members)
+        return _TYPES[key]
 
     @cached_property
     def _table(self) -> np.typing.NDArray[np.int64]:
-        return np.array(_words(tuple(self._members().values())), np.int64)
+        return np.array(_words(tuple(self._members())), np.int64)
 
     def __index__(self) -> int:
         """The table's address, which is all that compiled code is given."""
@@ -53,29 +57,28 @@ _TYPES: dict[Any, Any] = {}
 
 def _typeof(value: Any) -> Any:
     """numba's own takes so long that it would show in a short simulation."""
-    if isinstance(value, Group):
-        return value._numba_type_
-    if isinstance(value, tuple):
-        return types.BaseTuple.from_types(list(map(_typeof, value)), type(value))
     key: Any = type(value)
-    if isinstance(value, np.ndarray | np.void):
-        key = key, value.dtype, value.ndim, value.flags.writeable, value.flags.c_contiguous
+    if key is np.ndarray or isinstance(value, np.void):
+        flags = value.flags
+        key = key, value.dtype, value.ndim, flags.writeable, flags.c_contiguous
+    elif isinstance(value, Group):
+        return value._numba_type_
+    elif isinstance(value, tuple):
+        return types.BaseTuple.from_types(list(map(_typeof, value)), type(value))
     if key not in _TYPES:
         _TYPES[key] = numba.typeof(value)
     return _TYPES[key]
 
 
 def _words(value: Any) -> list[int]:
-    if isinstance(value, Group):
-        return [value.__index__()]
-    if isinstance(value, tuple):
-        return [word for member in value for word in _words(member)]
-    if isinstance(value, np.void):
-        return [np.frombuffer(value.data, np.uint8).ctypes.data]
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("a group's arrays must be contiguous")
         return [value.ctypes.data, *value.shape]
+    if isinstance(value, tuple):
+        return [word for member in value for word in _words(member)]
+    if isinstance(value, np.void):
+        return [np.frombuffer(value.data, np.uint8).ctypes.data]
     if isinstance(value, float):
         return list(struct.unpack("q", struct.pack("d", value)))
     return [int(value)]
@@ -88,13 +91,10 @@ def _width(kind: Any) -> int:
 
 
 class _GroupType(types.Type):  # type: ignore[misc]
-    def __init__(self, name: str, members: tuple[tuple[str, Any], ...]) -> None:
+    def __init__(self, name: str, members: dict[str, Any]) -> None:
         """The name has a digest of the members: spelt out, they would fill every symbol."""
-        self.members = dict(members)
+        self.members = members
         super().__init__(f"{name}_{hashlib.sha256(str(members).encode()).hexdigest()[:16]}")
-
-
-_group_type = cache(_GroupType)
 
 
 class _Attributes(AttributeTemplate):  # type: ignore[misc]

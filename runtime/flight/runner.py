@@ -103,7 +103,7 @@ class Flight:
             finally:
                 self.stop()
                 thread.join()
-                self._add_up()
+                self.add_up()
                 unlock_memory()
 
     def _take(self, say: Callable[[str], object]) -> Rows:
@@ -112,7 +112,7 @@ class Flight:
         rows, link = take_rows(self.log), self.link
         self._untallied.append(rows)
         if time.monotonic() - self._tallied_at >= _TALLY_EVERY:
-            self._add_up()
+            self.add_up()
         given_up = self.failure is not None and not link.state.stands_in
         self.tally.ending = Ending(self._silence(), self._rebooted or given_up)
         self.tally.counts |= {
@@ -123,7 +123,8 @@ class Flight:
         }
         return rows
 
-    def _add_up(self) -> None:
+    def add_up(self) -> None:
+        """Bring `tally` up to the last rows that were yielded."""
         rows, self._untallied = join_rows(self.design, self._untallied), []
         self.tally.add(rows.trace(self.design))
         self._tallied_at = time.monotonic()

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 START = """
-import math, os, threading
+import math, os, signal, tempfile, threading, time
 from l1rg_base.helper import beside, share, standing_by
 os.sched_getaffinity = lambda _: {0, 1}
 
@@ -46,14 +46,31 @@ with standing_by(int):
 """)
 
 
+def test_there_is_no_helper_where_children_are_not_waited_for():
+    run("""
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+with standing_by(int):
+    assert shared(where, [(1,)]) == [(1, os.getpid())]
+""")
+
+
+def test_a_helper_leaves_no_temporary_file():
+    run("""
+with standing_by(int):
+    folders = shared(tempfile.mkdtemp, [(), ()])
+    assert all(map(os.path.exists, folders))
+assert not any(map(os.path.exists, folders))
+""")
+
+
 def test_an_error_in_the_work_is_raised_once_and_by_the_parent():
     done = run("with standing_by(int): shared(math.factorial, [(3,), (-1,)])", status=1)
     assert done.stderr.count("ValueError") == 1
 
 
-def test_a_helper_that_waits_does_not_outlive_a_parent_that_is_killed():
+def test_a_helper_at_work_does_not_outlive_a_parent_that_is_killed():
     program = """
-with beside(lambda pipe: (pipe.send(os.getpid()), pipe.recv())) as pipe:
+with beside(lambda pipe: (pipe.send(os.getpid()), time.sleep(600))) as pipe:
     print(pipe.recv(), flush=True)
     os.kill(os.getpid(), 9)
 """
