@@ -25,7 +25,7 @@ def compiling_ahead(command: str | None) -> AbstractContextManager[object]:
     if not (command in _FLIES and can_help()):
         return nullcontext()
     folder = cache_folder(Path(__file__).parents[2] / "runtime/law/tick.py")
-    if folder is None or any(folder.glob("*/tick.answer-*.nbi")):
+    if folder is None or any(folder.glob("*/tick.decide-*.nbi")):
         return nullcontext()
     # What both will need is loaded once, before they part: the designer, and the compiler.
     import offline_design.methods
@@ -44,5 +44,9 @@ def _compile_tick(_: object) -> None:
     from runtime.law.tick import tick_for
 
     tick = tick_for(law_of(design(load_spec(examples()["f16"]))))
-    for part in (tick.answer, tick.catch_up):  # the command itself starts at the other end
+    for part in (
+        tick.decide,
+        tick.command,
+        tick.catch_up,
+    ):  # the command goes the other way
         int(part)

@@ -25,22 +25,25 @@ from runtime.law.takeover import engage, listen, may_engage
 
 
 class Tick(Group):
-    """Its two parts, which two processes can compile at once. Every loop runs this very code."""
+    """Its parts, which two processes can compile at once. Every loop runs this very code."""
 
     catch_up: Address
-    answer: Address
+    command: Address
+    decide: Address  # the largest
 
 
 def tick_for(law: Law) -> Tick:
     kinds = law, new_memory(law), new_sample(law)
-    return Tick(Address(catch_up, *kinds), Address(answer, *kinds))
+    return Tick(*(Address(part, *kinds) for part in (catch_up, command, decide)))
 
 
 @inlined
 def run_tick(tick: Tick, law: Law, memory: Memory, sample: Sample) -> int:
     """Take in a sample and, if it is the newest, answer it in `memory.u`. Returns a `Status`."""
     call(tick.catch_up, (law, memory, sample))
-    return int(call(tick.answer, (law, memory, sample)))
+    if call(tick.decide, (law, memory, sample)):
+        call(tick.command, (law, memory, sample))
+    return memory.progress.status
 
 
 @compiled
@@ -52,11 +55,12 @@ def catch_up(law: Law, memory: Memory, sample: Sample) -> int:
     bridge_gap(law, memory, sample)
     if not (progress.engaged or sample.moment.stands_in):
         listen(law, memory, sample)
-    return progress.status
+    return 0
 
 
 @compiled
-def answer(law: Law, memory: Memory, sample: Sample) -> int:
+def decide(law: Law, memory: Memory, sample: Sample) -> int:
+    """Estimate and govern. Returns 1 if there is to be a command."""
     progress, moment = memory.progress, sample.moment
     if _estimate(law, memory, sample):
         _filter(law, memory)
@@ -65,14 +69,33 @@ def answer(law: Law, memory: Memory, sample: Sample) -> int:
     if not (progress.status & SENSOR_LOST or progress.behind):
         monitor(law, memory)
     ready = has_name(law, memory, sample) if progress.engaged else may_engage(law, memory, sample)
-    if moment.newest and ready:
-        look_ahead(law, memory, sample)
-        if progress.engaged or engage(law, memory, sample):
-            copy(memory.v, memory.last_v)
-            _steer(law, memory, sample)
-            _command(law, memory, sample)
     progress.tick = moment.tick
-    return progress.status
+    if not (moment.newest and ready):
+        return 0
+    look_ahead(law, memory, sample)
+    if not (progress.engaged or engage(law, memory, sample)):
+        return 0
+    copy(memory.v, memory.last_v)
+    _steer(law, memory, sample)
+    return 1
+
+
+@compiled
+def command(law: Law, memory: Memory, sample: Sample) -> int:
+    newest, origin = memory.inputs[-len(memory.u) :], law.origin
+    for j in range(len(memory.u)):
+        feedforward = dot(law.Kv, j, memory.v) + memory.ua[j]
+        newest[j] = _feedback(law, memory, j) + feedforward
+        memory.u[j] = newest[j] + origin.u[j]
+        memory.feedforward[j] = (
+            newest[j] if law.board_holds else feedforward
+        ) + origin.feedforward[j]
+    stamp = sample.moment.tick + law.delay
+    memory.stamps[slot_of(memory, stamp)] = stamp
+    copy(memory.v, memory.sent[slot_of(memory, stamp)])
+    name_change(memory, stamp, not equal(memory.v, memory.last_v))
+    memory.progress.status |= ANSWERED
+    return 0
 
 
 @inlined
@@ -128,20 +151,3 @@ def _steer(law: Law, memory: Memory, sample: Sample) -> None:
         progress.governor_due = sample.moment.tick + law.governor_ticks
         if not (progress.status & BAD_SAMPLE and law.handles_lost_sensors):
             governor_step(law, memory, sample.target)
-
-
-@inlined
-def _command(law: Law, memory: Memory, sample: Sample) -> None:
-    newest, origin = memory.inputs[-len(memory.u) :], law.origin
-    for j in range(len(memory.u)):
-        feedforward = dot(law.Kv, j, memory.v) + memory.ua[j]
-        newest[j] = _feedback(law, memory, j) + feedforward
-        memory.u[j] = newest[j] + origin.u[j]
-        memory.feedforward[j] = (
-            newest[j] if law.board_holds else feedforward
-        ) + origin.feedforward[j]
-    stamp = sample.moment.tick + law.delay
-    memory.stamps[slot_of(memory, stamp)] = stamp
-    copy(memory.v, memory.sent[slot_of(memory, stamp)])
-    name_change(memory, stamp, not equal(memory.v, memory.last_v))
-    memory.progress.status |= ANSWERED

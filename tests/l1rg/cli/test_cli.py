@@ -202,7 +202,9 @@ def test_references_that_will_not_be_flown_get_a_note(here, tmp_path):
 
 def test_a_link_that_never_comes_back_has_failed(here):
     options = "--lockstep", "--outage", "0.5:inf", "--no-report", "--json"
-    result = json.loads(here("hil", "brief.l1rg", *options, status=1).out)
+    said = here("hil", "brief.l1rg", *options, status=1)
+    assert "0.5 s | fault (silence)" in said.err
+    result = json.loads(said.out)
     # Two commands were already on the board.
     assert result["limits_held"] and result["missed"] == 498 and "link failed" in result["error"]
 
