@@ -19,7 +19,7 @@ from l1rg.cli.text.histogram import duration
 _TUNINGS = {
     "f16": (Tuning(0.05, 5, 0.1, 10), Tuning(0.02, 10, 100, 25, 1e-3)),
     "quadrotor": (Tuning(0.05, 5, 10, 10), Tuning(0.05, 10, 10, 25, 1e-2)),
-    "f16_servos": (Tuning(0.05, 10, 1, 10), Tuning(0.05, 10, 10, 25, 1e-2)),
+    "f16_servos": (Tuning(0.05, 5, 1, 10), Tuning(0.05, 10, 10, 25, 1e-2)),
 }
 _KINDS = "scalar", "command", "predictive"
 _OTHERS = ["afti16", "car_lane", "cessna_citation", "cruise", "ctms_dc_motor", "heaters"]
