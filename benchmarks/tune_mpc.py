@@ -1,4 +1,4 @@
-"""Finds the tunings in test_mpc.py: `python benchmarks/tune_mpc.py`.
+"""Finds the tunings in test_tracking.py: `python benchmarks/tune_mpc.py`.
 
 The winner has the least p99 of those that are fit. The cheapest is fit if, with no load, it passes
 no limit by more than 1% and its error is at most 1.1 times the scalar governor's. The fair one is
