@@ -12,13 +12,18 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from l1rg_base.arrays import Array
 
-BLOCK, STRIP = 32, 8  # rows of a tall table, and of a small matrix
+# A governor has five blocks in hand, and spilling them doubles its time. No result depends on their
+# size. These features are part of the key to numba's cache, so cached code has the same.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+BLOCK = 32 if "+avx512f" in _FEATURES else 8  # rows of a tall table
+STRIP = 8  # and of a small matrix
 _CACHE_LINE = 64
 
 

@@ -111,7 +111,8 @@ def test_compiled_blocks_have_the_bits_of_numpy():
     ours, plain = padded(0 * low), padded(0 * low)
     with np.errstate(invalid="ignore"):
         most, inside = _on_blocks(*given, plain)
-    assert compiled(_on_blocks)(*given, ours) == (most, inside) and 0 < inside < 11
+    assert compiled(_on_blocks)(*given, ours) == (most, inside)
+    assert 0 < inside < len(given[0])
     assert np.array_equal(ours, plain) and most == pytest.approx((3 * M[:, 2:] @ x - low).max())
 
 
