@@ -10,15 +10,17 @@ from plain_models import hold
 from firmware_bridge.wire.protocol2 import Report, read_sample
 from hil.bench.fallback_board import board_receive, board_tick, new_board, reboot
 from hil.bench.stand_in_board import new_stand_in_board, stand_in_receive, stand_in_sample
+from l1rg_base.jit.compiled import bind, compiled
 from runtime.control.stand_in import load_moment
 from runtime.flight.arming import board_sizes
 from runtime.in_c.tables import fingerprint_of
 from runtime.law.constants import law_of
 from runtime.law.memory import new_memory, new_sample
-from runtime.law.tick import tick
+from runtime.law.tick import run_tick, tick_for
 
 BYTES, PAYLOAD, TICK, REBOOT, SET_TICK, ECHO = range(6)
 ODD = [wire.NAN, wire.INF, -wire.INF, 0.0, -0.0, 1e-42, 3e38, -3e38, 1e6]
+_run_tick = compiled(run_tick)
 
 
 def encoded(script):
@@ -113,6 +115,7 @@ class Pilot:
         self.design, self.random, self.session, self.shy = design, source, 0, 0
         self.law, self.report = law_of(design), Report.new()
         self.memory, self.sample = new_memory(self.law), new_sample(self.law)
+        self.tick = bind(_run_tick, tick_for(self.law), self.law, self.memory, self.sample)
 
     def arm(self):
         self.session, self.memory.progress.tick = self.session % 255 + 1, -1
@@ -126,7 +129,7 @@ class Pilot:
         sample.moment.newest = True
         if self.report.tick % 400 == 0:
             sample.r[:] = list(map(self.random.uniform, commands.low, commands.high))
-        if not tick(self.law, memory, sample) & 1:
+        if not self.tick() & 1:
             return []
         stamp, progress = self.report.tick + self.law.delay, memory.progress
         # One that is out of step sends nothing near the allowance, where float32 would decide.
