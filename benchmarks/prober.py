@@ -28,7 +28,7 @@ class Prober:
     """`trace` is of a flight that lost nothing."""
 
     def __init__(self, library, design, trace):
-        self._library, self._design, self._sizes = library, design, frame_sizes(design)
+        self._library, self._design, self._sizes = library, design, frame_sizes(design.spec)
         payload, frames = np.zeros(size_of(SAMPLE, self._sizes), np.uint8), []
         for entry, y, applied in zip(trace.entries, trace.y, trace.applied, strict=True):
             bits = STARTING if entry["starting"] else ARRIVED | COMMANDED

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_bridge.wire.baud import MOST_PORTS_BAUD, choose_baud
-from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import DesignError, Error
 from offline_design.admissible.between_steps import guard_between_steps
@@ -36,6 +35,7 @@ from offline_design.tube.tighten import NoRoomError
 from offline_design.tube.tuning import Tuned
 from runtime.design.spec import MAX_DELAY, Spec
 from runtime.design.values import Design
+from runtime.flight.arming import frame_sizes
 
 Progress = Callable[[str], object]
 
@@ -68,7 +68,7 @@ class Proved(NamedTuple):
 
 def _link(spec: Spec, float32: bool) -> tuple[int | None, bool, list[str]]:
     """The baud rate, whether a board stands in, and what the certificate says of that."""
-    sizes, why = Sizes(*spec.Cm.shape, *spec.Kv.shape), ""
+    sizes, why = frame_sizes(spec), ""
     try:
         baud = choose_baud(sizes, spec.T, spec.delay, spec.baud, 2) if float32 else None
         why = "link.baud: no usual rate carries the frames of protocol 2 in time."

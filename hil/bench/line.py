@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from firmware_bridge.wire.fields import WRAP
 from firmware_bridge.wire.framing import Decoder, Encoder, feed, new_decoder, new_encoder, seal
 from firmware_bridge.wire.messages import Kind, is_message, read_token, write_token
-from firmware_bridge.wire.protocol2 import Sizes, capacity
+from firmware_bridge.wire.protocol2 import capacity
 from hil.bench.channel import CAPACITY, Channel, Faults, new_channel, next_due, post, take
 from l1rg_base.jit import libc
 from l1rg_base.jit.compiled import Bytes, Struct, compiled, inlined
 from l1rg_base.jit.group import Group
 from runtime.design.spec import Spec
+from runtime.flight.arming import frame_sizes
 
 FOREVER = 2**62
 _LONGEST_WAIT = libc.SECOND // 10
@@ -34,7 +36,7 @@ class Line(Group):
 
 
 def new_line(spec: Spec, faults: Faults, baud: float, seed: int) -> Line:
-    longest = capacity(Sizes(*spec.Cm.shape, *spec.Kv.shape))
+    longest = capacity(frame_sizes(spec))
     decoder = new_decoder(longest)
     return Line(
         state=LineState.new(),
@@ -111,7 +113,7 @@ def synchronise(line: Line, now: int) -> None:
         and line.buffer[count - 1]
     ):
         count, channel.state.head = count - 1, channel.state.head - 1
-    state.token = (state.token + 1) % 2**32
+    state.token = (state.token + 1) % WRAP
     sent_at = channel.state.delivered_at if count else now
     while state.echoed != state.token and not state.stop:
         _send_after(line, count, Kind.SYNC)

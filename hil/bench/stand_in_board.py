@@ -30,7 +30,8 @@ class StandInBoard(Group):
 
 
 def new_stand_in_board(design: Design) -> StandInBoard:
-    sizes, mark = frame_sizes(design), fingerprint_of(design).ljust(protocol2.FINGERPRINT_SIZE)
+    sizes = frame_sizes(design.spec)
+    mark = fingerprint_of(design).ljust(protocol2.FINGERPRINT_SIZE)
     frames = new_decoder(capacity(sizes)), new_encoder(capacity(sizes))
     numbers = np.zeros(sizes.sensors), np.zeros(sizes.inputs), np.zeros(sizes.outputs)
     period_ns, fingerprint = design.spec.period_ns, np.array(list(mark), np.uint8)

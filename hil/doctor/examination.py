@@ -48,7 +48,7 @@ class Examination:
 
 
 def _exchange(design: Design) -> tuple[int, ...]:
-    return exchange(frame_sizes(design), 2 if design.tables.stand_in else 1)
+    return exchange(frame_sizes(design.spec), 2 if design.tables.stand_in else 1)
 
 
 def answer_time(design: Design, timings: Timings, pick: Callable[[Latency], float]) -> float:

@@ -11,8 +11,7 @@ from l1rg_base.jit.blocks import BLOCK, block_of, padded, put_block, where
 from l1rg_base.jit.compiled import Struct, compiled
 from l1rg_base.jit.group import Group
 from l1rg_base.jit.vectors import copy
-from runtime.design.spec import Spec, check_scenario_ticks
-from runtime.record.witness import watched
+from runtime.design.spec import Spec, check_scenario_ticks, watched
 
 
 class Count(Struct):

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from l1rg_base.arrays import Array, frozen
+from offline_design.linear.envelope import FLOAT32_ROUNDING
 from runtime.design.spec import Spec
 from runtime.design.values import AdmissibleSet
 
-_ROUNDING = 2.0**-24
 _FLAT = 1e-9  # a row that a step moves by less is not looked at again
 _DEAREST = 2.5e-3  # of each limit
 
@@ -25,7 +25,8 @@ def _largest_error(spec: Spec, G: Array, ends: Array, envelope: Array) -> float:
     last = np.abs(np.hstack([spec.Kx, spec.Kv])[list(spec.rated)]) @ np.append(states, reach)
     terms = np.abs(G) @ np.concatenate([states, last, reach])
     count = G.shape[1] + 2 * len(reach) + 15
-    return float(np.max(_ROUNDING * count * (terms + np.minimum(np.abs(ends), terms)), initial=0))
+    errors = FLOAT32_ROUNDING * count * (terms + np.minimum(np.abs(ends), terms))
+    return float(np.max(errors, initial=0))
 
 
 def with_slack(spec: Spec, table: AdmissibleSet, envelope: Array) -> AdmissibleSet:

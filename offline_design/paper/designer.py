@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from firmware_bridge.wire.baud import choose_baud
-from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.arrays import frozen
 from l1rg_base.errors import DesignError, InputError
 from offline_design.admissible.prediction import Watch, predict
@@ -27,12 +26,12 @@ from offline_design.tube.adaptation import (
     Adaptation,
     Aims,
     stable_loop,
-    tube_weights,
     tuned_sketch,
 )
 from offline_design.tube.bounds import ARITHMETIC, Tubes, sampled_tubes
-from runtime.design.spec import Limit, Spec
+from runtime.design.spec import Limit, Spec, watched
 from runtime.design.values import Design, Tables, Tube
+from runtime.flight.arming import frame_sizes
 
 _REMEDIES = {
     "uncertainty": "Raise adaptive.bandwidth, or lower paper.scaling or uncertainty.bound",
@@ -42,7 +41,7 @@ _REMEDIES = {
 
 def _tubes(spec: Spec, bounds: Bounds) -> list[Tube]:
     """For each state and input, then for each limit: the Pontryagin difference with a box."""
-    weights = np.abs(tube_weights(spec))
+    weights = np.abs(watched(spec))
     parts = np.column_stack([weights @ bounds.by_f, weights @ bounds.by_estimate]).tolist()
     tubes = [Tube(sum(pair), dict(zip(_REMEDIES, pair, strict=True))) for pair in parts]
     for limit, tube in zip(spec.limits, tubes[len(bounds.tubes) :], strict=True):
@@ -65,7 +64,7 @@ def _adaptation(spec: Spec, model: Model, bounds: Bounds) -> tuple[Adaptation, T
     gains = family.gains(tuning := Tuning(bounds.bandwidth))
     gains = replace(gains, observer=replace(gains.observer, load=frozen(estimator)))
     loop = stable_loop(spec, model, gains)
-    weights = tube_weights(spec)
+    weights = watched(spec)
     sampled = sampled_tubes(spec, loop, envelope, weights)
     # The monitor's bounds on xtilde and sigma are those of the real loop, lest it cry wolf.
     tubes = Tubes(quantities, sampled.signals._replace(ua=bounds.adaptive))
@@ -87,7 +86,7 @@ def _governor(
 def _baud(spec: Spec) -> int | None:
     """The paper's sample times are beyond any serial line, which is no reason to refuse them."""
     try:
-        return choose_baud(Sizes(*spec.Cm.shape, *spec.Kv.shape), spec.T, spec.delay, spec.baud, 1)
+        return choose_baud(frame_sizes(spec), spec.T, spec.delay, spec.baud, 1)
     except DesignError:
         return None
 

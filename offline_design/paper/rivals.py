@@ -12,7 +12,6 @@ from typing import Literal
 import numpy as np
 
 from firmware_bridge.wire.baud import choose_baud
-from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.arrays import Array, frozen
 from l1rg_base.errors import DesignError
 from offline_design.admissible.between_steps import guard_between_steps
@@ -26,12 +25,13 @@ from offline_design.linear.discretise import Model, nominal_model, with_rates
 from offline_design.linear.envelope import envelope_around, nominal_reach
 from offline_design.linear.impulse import absolute_sums, integral
 from offline_design.tables import certificate_of, tables_of, tightened_limits
-from offline_design.tube.adaptation import Adaptation, Aims, Sketch, tube_weights
+from offline_design.tube.adaptation import Adaptation, Aims, Sketch
 from offline_design.tube.bounds import FINE, Tubes
 from offline_design.tube.error_loop import Signals
 from offline_design.tube.tuning import tune
-from runtime.design.spec import Spec, check_governor_ticks
+from runtime.design.spec import Spec, check_governor_ticks, watched
 from runtime.design.values import AdmissibleSet, Design, Tube
+from runtime.flight.arming import frame_sizes
 
 Rival = Literal["rg", "rrg"]
 RIVALS: tuple[Rival, ...] = ("rg", "rrg")
@@ -153,12 +153,12 @@ def rival_design(
 
 def _design(spec: Spec, rival: Rival, progress: Progress) -> Design:
     (n, m), model = spec.B.shape, nominal_model(spec)
-    baud = choose_baud(Sizes(*spec.Cm.shape, *spec.Kv.shape), spec.T, spec.delay, spec.baud, 1)
+    baud = choose_baud(frame_sizes(spec), spec.T, spec.delay, spec.baud, 1)
 
     progress(f"Designing {rival}")
     drift = drift_of(spec, model)
     signals = with_rates(spec, model).signals[:, : len(drift.closed)]
-    sizes = drift.for_ever(tube_weights(spec) @ signals)
+    sizes = drift.for_ever(watched(spec) @ signals)
     envelope = envelope_around(spec, model, nominal_reach(spec, model) + sizes[: n + m])
     plain = _no_adaptation(spec, model, envelope)
     limits = tightened_limits(spec, plain)

@@ -16,7 +16,7 @@ from offline_design.tube.error_loop import ErrorLoop, Signals, error_loop
 from offline_design.tube.float32 import BoardErrors, board_errors
 from offline_design.tube.tighten import NoRoomError
 from offline_design.tube.tuning import Trial, Tuned, tune
-from runtime.design.spec import Spec
+from runtime.design.spec import Spec, watched
 from runtime.design.values import Gains
 
 _ENVELOPE_ROUNDS, _ENVELOPE_SLACK = 4, 1.25
@@ -48,11 +48,6 @@ class Adaptation(NamedTuple):
     tubes: Tubes  # for each state and input, then for each of the spec's limits
     notes: tuple[str, ...] = ()
     board: BoardErrors | None = None
-
-
-def tube_weights(spec: Spec) -> Array:
-    """For each state and input, and then for each limit."""
-    return np.vstack([np.eye(sum(spec.B.shape), spec.quantities), spec.limit_weights])
 
 
 def output_weights(spec: Spec) -> Array:
@@ -171,7 +166,7 @@ def adapt(
     spec, model, (n, m) = sketch.spec, sketch.model, sketch.spec.B.shape
     tuning, reach = tuned.tuning, widening * sketch.reach
     gains = sketch.family.gains(tuning)
-    loop, weights = stable_loop(spec, model, gains), tube_weights(spec)
+    loop, weights = stable_loop(spec, model, gains), watched(spec)
     envelope = envelope_around(spec, model, reach + sketch.tubes(loop, np.eye(n + m)))
     known = _SIGNAL_SLACK * sketch.signals(loop)
     # Sizes set the rounding, which widens the bounds, which must stay within those sizes.

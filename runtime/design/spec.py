@@ -278,6 +278,11 @@ class Spec(Brief):
         return plain_box(self.limits, sum(self.B.shape))
 
 
+def watched(spec: Spec) -> Array:
+    """Weights on (x, u, rates) for each state, each input, and then each limit."""
+    return np.vstack([np.eye(sum(spec.B.shape), spec.quantities), spec.limit_weights])
+
+
 def no_scenario(T: float, x0: Array, m: int, p: int) -> Scenario:
     """For a spec that is not flown."""
     return Scenario(T, frozen(x0), ("0",) * m, Schedule(frozen([0]), frozen([[0] * p])))

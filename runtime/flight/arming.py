@@ -7,6 +7,7 @@ from firmware_bridge.wire.messages import VERSION, Arm, Fallback
 from firmware_bridge.wire.protocol2 import Sizes
 from l1rg_base.errors import InputError
 from runtime.control.board_limits import input_limits
+from runtime.design.spec import Spec
 from runtime.design.values import Design
 from runtime.law.constants import credible_samples
 
@@ -25,8 +26,8 @@ def flight_baud(design: Design) -> int:
     return design.baud
 
 
-def frame_sizes(design: Design) -> Sizes:
-    return Sizes(*design.spec.Cm.shape, *design.spec.Kv.shape)
+def frame_sizes(spec: Spec) -> Sizes:
+    return Sizes(*spec.Cm.shape, *spec.Kv.shape)
 
 
 def protocol_of(design: Design, asked: int | None = None, alone: bool = False) -> int:

@@ -46,7 +46,7 @@ class Flight:
         self.design, self.baud, self.tally = design, flight_baud(design), Tally(design)
         self.references = new_references(spec, schedule)
         self.log = new_log(design, LOG_ROWS)
-        self.link = new_link(frame_sizes(design), spec.period_ns, tick_for(law))
+        self.link = new_link(frame_sizes(spec), spec.period_ns, tick_for(law))
         self._fingerprints = fingerprint_of(design), fingerprint_of(design, alone=True)
         self.refused: list[str] = []
         self.failure: Exception | None = None

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from l1rg_base.arrays import Array
 from runtime.control.board_limits import input_limits
 from runtime.design.reach import farthest
+from runtime.design.spec import watched
 from runtime.design.values import Design
 from runtime.law.status import ANSWERED, BAD_REFERENCE, BAD_SAMPLE
 from runtime.record.alarms import SENSOR_FAULTS, Alarms
@@ -15,7 +16,7 @@ from runtime.record.clock import Clock, Timed, increments
 from runtime.record.ring import Trace
 from runtime.record.seen import is_estimated
 from runtime.record.verdict import LimitResult, Shortfall, Verdict
-from runtime.record.witness import Witness, watched
+from runtime.record.witness import Witness
 
 ODD_START = "the start was outside the spec's `start`"
 _SHORT = 1e-3  # of the way from the centre to the reference

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from l1rg_base.arrays import Array
-from runtime.design.spec import Spec
+from runtime.design.spec import watched
 from runtime.design.values import Design
 from runtime.law.status import ALARMS, ANSWERED, BAD_SAMPLE
 from runtime.record.clock import Ticks, Timed
@@ -14,11 +14,6 @@ from runtime.record.ring import Trace
 from runtime.record.seen import guessed, is_estimated, known_inputs, rates_of, seen_states
 
 MAX_UNSEEN = 100  # ticks in a row
-
-
-def watched(spec: Spec) -> Array:
-    """Weights on (x, u, rates) for each state, each input, and then each limit."""
-    return np.vstack([np.eye(sum(spec.B.shape), spec.quantities), spec.limit_weights])
 
 
 class Blind:

@@ -17,7 +17,7 @@ import numpy as np
 
 from firmware_bridge.board_design import BoardDesign
 from firmware_bridge.board_files import BoardSizes
-from firmware_bridge.wire.fields import Floats
+from firmware_bridge.wire.fields import WRAP, Floats
 from firmware_bridge.wire.framing import frame, new_decoder, payloads
 from firmware_bridge.wire.handshake import Identity, check_board, identity_of
 from firmware_bridge.wire.messages import (
@@ -162,7 +162,7 @@ class FirmwareBoard:
         return board
 
     def _next_probe(self) -> bytes:
-        self._token = (self._token + 1) % 2**32
+        self._token = (self._token + 1) % WRAP
         return frame(struct.pack("<BI", Kind.PROBE, self._token))
 
     def _own_hello(self, answer: bytes) -> Identity | None:
