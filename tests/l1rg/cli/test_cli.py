@@ -48,9 +48,15 @@ def started(*arguments, python=(), **options):
             process.kill()
 
 
+def has_header(path):
+    """A reader can see part of a write. The first line ends with the size of what follows."""
+    line, newline, rest = path.read_bytes().partition(b"\n")
+    return newline and len(rest) >= int(line.split()[-1])
+
+
 def wait_for_ticks(path, count, process):
     give_up = time.monotonic() + 240
-    while not (path.exists() and path.stat().st_size and open_record(path).count > count):
+    while not (path.exists() and has_header(path) and open_record(path).count > count):
         assert process.poll() is None and time.monotonic() < give_up
         time.sleep(0.1)
 
