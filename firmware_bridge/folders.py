@@ -26,10 +26,8 @@ def update_folder(files: dict[str, bytes], folder: Path) -> Copied:
             else ""
         )
         last = {name: digest for digest, _, name in (x.partition("  ") for x in lines.splitlines())}
-        copied, now = (
-            _plan(files, folder, last),
-            last | {name: _digest(files[name]) for name in files},
-        )
+        copied = _plan(files, folder, last)
+        now = last | {name: _digest(files[name]) for name in files}
         manifest = "".join(f"{now[name]}  {name}\n" for name in sorted(now))
         changes = {name: files[name] for name in copied.written} | {_MANIFEST: manifest.encode()}
         _write_all(changes, folder)

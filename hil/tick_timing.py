@@ -91,10 +91,8 @@ def replay_tick(design: Design, tape: Tape) -> Replay:
 
 def replay_step(step: Callable[[Array, Array], Array], tape: Tape) -> Replay:
     """`step(x, r)` of a new controller, called from Python."""
-    clock, replay = (
-        time.perf_counter_ns,
-        Replay(np.zeros(len(tape.y), np.int64), tape.applied.copy()),
-    )
+    clock = time.perf_counter_ns
+    replay = Replay(np.zeros(len(tape.y), np.int64), tape.applied.copy())
     for k, (y, r) in enumerate(zip(tape.y, tape.r, strict=True)):
         start = clock()
         u = step(y, r)

@@ -120,10 +120,8 @@ def _offset_notes(spec: Spec, model: Model, adaptation: Adaptation) -> list[str]
     """Which declared loads are left in the tube, and what they then do to the outputs."""
     loads, loop = adaptation.family.loads, error_loop(spec, model, adaptation.gains)
     steady = np.linalg.solve(np.eye(len(loop.F)) - loop.F, loop.push @ loads.effects)
-    left, notes = (
-        np.abs(output_weights(spec) @ loop.split(loop.H).error @ steady) * loads.bounds,
-        [],
-    )
+    left = np.abs(output_weights(spec) @ loop.split(loop.H).error @ steady) * loads.bounds
+    notes = []
     for column in map(int, np.flatnonzero(loads.bounds)):
         name = f"{'f' if column < len(spec.inputs) else 'w'} on {loads.names[column]}"
         shares = left[:, column] / spec.commands.unit

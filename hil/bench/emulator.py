@@ -62,11 +62,9 @@ class Emulator:
 
         An `unattended` board flies alone, and is told the scenario's references by the bench.
         """
-        spec, baud, protocol = (
-            design.spec,
-            flight_baud(design),
-            protocol_of(design, setup.protocol, setup.alone),
-        )
+        spec = design.spec
+        baud = flight_baud(design)
+        protocol = protocol_of(design, setup.protocol, setup.alone)
         line = new_line(spec, setup.faults, math.inf if real_wire else baud, setup.seed)
         self.truth = new_truth(spec, setup.seed, setup.failures)
         self.bench = new_bench(

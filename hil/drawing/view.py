@@ -34,10 +34,8 @@ def view_of(panel: Panel, span: tuple[float, float]) -> View:
     if panel.levels:
         return View(span, (-0.4, len(panel.levels) - 0.6), False)
     if panel.axes:
-        across, up = (
-            _known([each.x for each in panel.curves]),
-            _known([each.y for each in panel.curves]),
-        )
+        across = _known([each.x for each in panel.curves])
+        up = _known([each.y for each in panel.curves])
         return View(_around(across, 0.05), _around(up, 0.09), False)
     values = _known([curve.y for curve in panel.curves]) - panel.centre
     shown = values.clip(-panel.reach, panel.reach)

@@ -173,10 +173,8 @@ def _adaptive(signals: Signals) -> Picture:
     design, style = signals.design, Style("adaptive input ua", BLUE)
     if design.controller != "l1rg":
         return Picture("adaptive", "Adaptive inputs", "This controller does not adapt.", [])
-    bounds, middle = (
-        design.certificate.adaptive_bound,
-        -design.tables.gains.cancel @ design.middle_loads,
-    )
+    bounds = design.certificate.adaptive_bound
+    middle = -design.tables.gains.cancel @ design.middle_loads
     panels = [
         _within(name, signals.time.curve(style, signals.ua[:, j]), "bound", bounds[j], middle[j])
         for j, name in enumerate(map(design.spec.label, design.spec.inputs))

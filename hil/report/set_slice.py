@@ -73,16 +73,12 @@ def set_panel(design: Design, pair: tuple[int, int], style: Style) -> Panel:
     if i == j:
         plane = np.column_stack([rest[:, i] - command[:, i], command[:, i]])
         unit = design.spec.label(first).removeprefix(first)
-        title, axes = (
-            f"steps of {first}",
-            (f"from steady state at v{unit}", f"to the command v{unit}"),
-        )
+        title = f"steps of {first}"
+        axes = (f"from steady state at v{unit}", f"to the command v{unit}")
     else:
         plane = rest[:, [i, j]]
-        title, axes = (
-            f"commands for {first} and {second}",
-            (design.spec.label(first), design.spec.label(second)),
-        )
+        title = f"commands for {first} and {second}"
+        axes = (design.spec.label(first), design.spec.label(second))
     return Panel(title, [_outline(style, polygon(design, plane, pair))], axes=axes)
 
 

@@ -37,11 +37,9 @@ def drives(arena: Arena, weights: Array) -> Iterator[Array]:
     Besides the best admissible step, there are those across the whole command range that move
     the quantity most: at its peak, and in the end.
     """
-    spec, model, box = (
-        arena.spec,
-        with_rates(arena.spec, nominal_model(arena.spec)),
-        arena.spec.commands,
-    )
+    spec = arena.spec
+    model = with_rates(arena.spec, nominal_model(arena.spec))
+    box = arena.spec.commands
     rows, leap = [weights @ model.signals], model.tick
     for _ in range(arena.run_ticks.bit_length()):
         rows.append(rows[0] @ leap)

@@ -131,10 +131,8 @@ def first_command(
         name = table.guarded_by(int(excess.argmax()))
         raise _refusal(spec, name, "under the command that rests there")
     blending = 2 * FLOAT32_ROUNDING * (2 ** len(wide) + 4 * len(wide) + 4) * spec.commands.reach
-    spread, spokes = (
-        np.abs(Gx @ by_error).sum(axis=1) + moved @ blending,
-        gains.first[:, wide] * radius[wide],
-    )
+    spread = np.abs(Gx @ by_error).sum(axis=1) + moved @ blending
+    spokes = gains.first[:, wide] * radius[wide]
     corners = [
         _deepest_command(spec, table, by_idle + Gx @ (first.centre + spokes @ signs[::-1]), spread)
         for signs in product((-1, 1), repeat=len(wide))

@@ -52,11 +52,9 @@ def kalman_observer(
     root = block_diag(pushes, np.diag(noise.walk * sizes))
 
     scale = np.concatenate([loads.envelope[:n], sizes])
-    F, H, root = (
-        F * scale / scale[:, None],
-        (H * scale / error[:, None])[used],
-        root / scale[:, None],
-    )
+    F = F * scale / scale[:, None]
+    H = (H * scale / error[:, None])[used]
+    root = root / scale[:, None]
     gain = np.zeros((len(F), s))
     if used.any():
         try:

@@ -177,10 +177,8 @@ def adapt(
         tubes = sampled_tubes(spec, loop, envelope, weights, effort, board and board.rounding)
         adaptation = Adaptation(sketch.family, tuning, gains, envelope, tubes, tuned.notes, board)
         sizes = np.array([tube.total for tube in tubes.quantities[: n + m]])
-        envelope, found = (
-            envelope_around(spec, model, reach + sizes),
-            np.concatenate(tubes.signals),
-        )
+        envelope = envelope_around(spec, model, reach + sizes)
+        found = np.concatenate(tubes.signals)
         sized = not float32 or _within(tubes.signals, loop.split(known))
         if sized and np.all(envelope <= _ENVELOPE_SLACK * adaptation.envelope):
             break

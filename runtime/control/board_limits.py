@@ -45,10 +45,8 @@ def board_limits(design: Design) -> BoardLimits:
     reach += _ROUNDING * (sensor_envelope(design) + np.abs(centre.sample))
 
     # The limits are the user's own, though the design may hold narrower ones.
-    limits, (states, inputs, rates) = (
-        design.spec.limits,
-        np.hsplit(design.spec.limit_weights, [n, n + m]),
-    )
+    limits = design.spec.limits
+    states, inputs, rates = np.hsplit(design.spec.limit_weights, [n, n + m])
     rates = rates @ np.eye(m)[list(spec.rated)] / spec.T
     inputs, sizes = np.hstack([inputs - rates, rates]), tables.envelope + np.abs(centre.xu)
     errors = (n + 2 * m) * _ROUNDING * np.append(sizes, sizes[n:]) + np.pad(doubt, (0, 2 * m))

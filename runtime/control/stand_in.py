@@ -63,12 +63,10 @@ class StandIn(Group):
 
 
 def new_stand_in(design: Design) -> StandIn:
-    spec, law, limits, d = (
-        design.spec,
-        law_of(design),
-        board_limits(design),
-        max(design.spec.delay, 1),
-    )
+    spec = design.spec
+    law = law_of(design)
+    limits = board_limits(design)
+    d = max(design.spec.delay, 1)
     (s, n), (m, p) = spec.Cm.shape, spec.Kv.shape
     # With one row that always holds, the governor goes wherever it is told.
     row = np.zeros((1, law.table.G.shape[1])), np.full(1, -np.inf), np.full(1, np.inf)
@@ -211,10 +209,8 @@ def _actuate(board: StandIn) -> None:
         board.u[j] = min(max(wanted, limits.u_low[j]), limits.u_high[j])
         report.bits |= CLIPPED * (board.u[j] != wanted)
     report.bits |= ARRIVED * arrived | COMMANDED * agrees
-    report.missed, report.stood_in = (
-        (report.missed + (not arrived)) % WRAP,
-        (report.stood_in + (not agrees)) % WRAP,
-    )
+    report.missed = (report.missed + (not arrived)) % WRAP
+    report.stood_in = (report.stood_in + (not agrees)) % WRAP
     board.count.alone = 0 if arrived else board.count.alone + 1
     if board.memory.progress.engaged:
         subtract(board.u, board.law.origin.u, board.memory.inputs[-len(own) :])

@@ -52,10 +52,8 @@ def _admissible(table: Table, work: Workspace, kept: int, kappa: float) -> bool:
     inside = True
     for index in range(kept):
         end = block_of(work.value, index) + block_of(work.slope, index) * kappa
-        low, high = (
-            block_of(table.low, work.blocks[index]),
-            block_of(table.high, work.blocks[index]),
-        )
+        low = block_of(table.low, work.blocks[index])
+        high = block_of(table.high, work.blocks[index])
         inside &= every((end >= low - TOLERANCE) & (end <= high + TOLERANCE))
     return inside
 

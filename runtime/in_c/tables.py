@@ -35,13 +35,11 @@ def _governor(design: Design, law: Law) -> tuple[dict[str, int], dict[str, Array
 def board_design(design: Design, governs: bool = False) -> BoardDesign:
     """Steps are kept less the identity, for their digits."""
     spec, law, limits = design.spec, law_of(design), board_limits(design)
-    observers, by, start, guards, n = (
-        law.observers,
-        law.predictor,
-        law.start,
-        law.guards,
-        len(spec.A),
-    )
+    observers = law.observers
+    by = law.predictor
+    start = law.start
+    guards = law.guards
+    n = len(spec.A)
     if not law.predicts:
         by = Predictor(law.Kx, 0 * by.inputs, 0 * by.load)
     counts = {

@@ -25,11 +25,9 @@ def drop_refused(law: Law, memory: Memory, sample: Sample) -> bool:
     first = progress.tick + 1
     if (moment.source - progress.confirmed) % WRAP:
         progress.engaged = _is_change(memory, moment.source)
-        progress.confirmed, progress.knows_v, first = (
-            moment.source,
-            True,
-            max(moment.source + 1, first),
-        )
+        progress.confirmed = moment.source
+        progress.knows_v = True
+        first = max(moment.source + 1, first)
         progress.adopted = False
     for stamp in range(first, min(moment.tick, progress.tick + law.delay) + 1):
         if _is_change(memory, stamp):

@@ -143,11 +143,9 @@ def credible_samples(design: Design) -> Array:
 
 
 def _origin(design: Design) -> Origin:
-    centre, box, gain = (
-        design.centre,
-        design.wishes,
-        product(design.spec.Kx, design.tables.gains.first),
-    )
+    centre = design.centre
+    box = design.wishes
+    gain = product(design.spec.Kx, design.tables.gains.first)
     feedforward = centre.u - product(gain, centre.sample) * (design.tables.fallback == "baseline")
     values = centre.sample, centre.v, centre.u, feedforward, design.spec.idle, box.low, box.high
     return Origin(*map(frozen, values))
@@ -208,10 +206,8 @@ def predictor_of(spec: Spec, Ad: Array, Bd: Array, gains: Gains) -> Predictor:
 def _start(design: Design) -> Start:
     first, (p, n) = design.tables.first_command, design.tables.rest.shape
     first = first or FirstCommand(np.zeros((p, n)), (), Box(*np.zeros((2, 0))), np.zeros((0, p)))
-    sensors, box = (
-        np.array(first.sensors, np.int64),
-        (first.box.low, first.box.high - first.box.low),
-    )
+    sensors = np.array(first.sensors, np.int64)
+    box = (first.box.low, first.box.high - first.box.low)
     return Start(frozen(first.gain), sensors, frozen(box[0]), frozen(box[1]), frozen(first.corners))
 
 

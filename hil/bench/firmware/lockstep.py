@@ -123,10 +123,8 @@ class Unattended(Lockstep):
         self._board.receive(frame(self._arm))
 
     def _hear(self, now: int) -> None:
-        r, payload = (
-            self._references.live,
-            np.zeros(capacity(self._bench.stand_in_board.sizes), np.uint8),
-        )
+        r = self._references.live
+        payload = np.zeros(capacity(self._bench.stand_in_board.sizes), np.uint8)
         reference_at(self._references, int(self._truth.count.ticks), r)
         if (told := payload[: write_reference(payload, 1, r)].tobytes()) != self._told:
             self._board.receive(frame(told))

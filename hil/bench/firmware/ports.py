@@ -111,10 +111,8 @@ class FirmwareBoard:
         self.armed = False
         self.u: Floats = np.zeros(sizes.m, np.float32)
         wanted = Arm(VERSION, sizes.n, sizes.m, sizes.delay, 0, sizes.period_ns)
-        found, self._sample_kinds = (
-            self.reboot(),
-            (SAMPLE, SAMPLE_AND_STATE) if design else (Kind.SENSOR,),
-        )
+        found = self.reboot()
+        self._sample_kinds = (SAMPLE, SAMPLE_AND_STATE) if design else (Kind.SENSOR,)
         if bool(found.fingerprint) != bool(design):
             version = found.hello.version
             raise LinkError(

@@ -152,10 +152,8 @@ def _attributes(model: Entry) -> dict[str, Any]:
     keys: Sequence[str] = "ABCD"
     if not all(hasattr(system, key) for key in "ABC"):
         # SciPy's zeros and poles have `to_tf` alone.
-        system, keys = (
-            system.to_tf() if hasattr(system, "gain") and hasattr(system, "to_tf") else system,
-            ("num", "den"),
-        )
+        system = system.to_tf() if hasattr(system, "gain") and hasattr(system, "to_tf") else system
+        keys = ("num", "den")
     if isinstance(system, Mapping) or not all(hasattr(system, key) for key in keys[:2]):
         raise model.error(
             "expected a state-space object with A, B and C, or a transfer function with num and "

@@ -52,10 +52,8 @@ def read_scenario(
     if not table["reference"].given:
         reference = Schedule(frozen([0, duration / 2]), frozen(centre.v + targets))
 
-    entries, m = (
-        table["f"].each(spec.inputs, "input") + plant.each_state(table["w"]),
-        len(spec.inputs),
-    )
+    entries = table["f"].each(spec.inputs, "input") + plant.each_state(table["w"])
+    m = len(spec.inputs)
     least = np.clip(0.0, spec.uncertainty.loads.low, spec.uncertainty.loads.high)
     loads = tuple(
         read_expression(entry.default(float(fallback)), ("t", *spec.states, *spec.inputs))
